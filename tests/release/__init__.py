@@ -1,0 +1,1 @@
+"""What each release promised. The JSON files here were written by that release, and never change."""

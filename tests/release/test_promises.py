@@ -1,0 +1,39 @@
+"""A program that was written against a release keeps working, and keeps its results."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from .results import cases, summary
+from .surface import surface
+
+HERE = Path(__file__).parent
+CASES = dict(cases())
+RESULTS = {
+    (path.stem, name): values
+    for path in sorted(HERE.glob("results-*.json"))
+    for name, values in json.loads(path.read_text(encoding="utf-8")).items()
+}
+
+
+def test_no_public_name_parameter_field_or_flag_has_gone():
+    promised = {
+        fact for path in HERE.glob("names-*.json") for fact in json.loads(path.read_text("utf-8"))
+    }
+    assert "$ fastcp segment --period" in promised
+    assert sorted(promised - set(surface())) == []
+
+
+@pytest.mark.parametrize(("release", "name"), RESULTS)
+def test_results_in_known_noise_stay(release, name):
+    found = summary(CASES[name]())
+    for key, expected in RESULTS[release, name].items():
+        if isinstance(expected, str):
+            assert found[key] == expected
+        else:
+            numbers = np.array(found[key], float), np.array(expected, float)
+            # A formula reads its p-value off a table, which rounding can move a little.
+            close = {"rtol": 1e-4} if key.startswith(("pvalue", "thresh")) else {"atol": 1e-9}
+            np.testing.assert_allclose(*numbers, **close, err_msg=key)
