@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from . import offline
-from ._lazy import lazy_names
+from ._core.lazy import lazy_names
 from .noise import (
     AR,
     ARMA,

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from . import _arguments
-from ._arrays import as_floats, as_vector
+from ._core import arguments
+from ._core.arrays import as_floats, as_vector
+from ._core.limits import MAX_RECURSION_ORDER, paced, require_memory
+from ._core.types import Data, Floats
 from ._kernels import toeplitz as kernels
 from ._kernels.jit import read_only
 from ._kernels.sums import lagged_sums
-from ._limits import MAX_RECURSION_ORDER, paced, require_memory
-from ._types import Data, Floats
 from .noise import AR
 from .precision._conjugate import ConjugateGradients, iteration_budget
 from .precision._toeplitz import ToeplitzPrecision
@@ -156,7 +156,7 @@ def levinson_durbin(s: Data, nlags: int = 10, isacov: bool = False) -> LevinsonD
         raise ValueError(f"s must be one-dimensional, not of shape {values.shape}")
     order = np.asarray(nlags).item() if np.size(nlags) == 1 else nlags
     whole = isinstance(order, float) and order.is_integer()  # statsmodels takes these too
-    size = _arguments.count(int(order) if whole else order, "nlags") + 1
+    size = arguments.count(int(order) if whole else order, "nlags") + 1
     if size > values.size:
         raise ValueError(f"nlags must be below the length of s, {values.size}, not {nlags}")
     require_memory(8 * size**2, f"the table phi for {size - 1:,} lags", "use solve_toeplitz")
@@ -191,7 +191,7 @@ def inv_toeplitz(c: Data) -> Floats:
     """
     n = np.size(c)
     require_memory(8 * n**2, f"a dense inverse of order {n:,}", "use solve_toeplitz")
-    return _factor(c).toarray()
+    return _factor(c).dense()
 
 
 def logdet_toeplitz(c: Data) -> float:
@@ -206,10 +206,10 @@ def ar_precision(phi: Data, n: int, sigma: float = 1.0) -> "csr_array":
     """The sparse inverse covariance of `n` samples of ``AR(phi, sigma)`` (Siddiqui, 1958). O(np)."""
     from scipy import sparse  # slow to import, and needed nowhere else
 
-    model, n = AR(phi, sigma), _arguments.count(n, "n")
+    model, n = AR(phi, sigma), arguments.count(n, "n")
     entries = n * min(2 * len(model.phi) + 1, n)
     require_memory(12 * entries, f"a band of {entries:,} entries", "use AR(...).precision(n)")
-    band = model._banded(n)._diagonals()
+    band = model._banded(n).diagonals()
     offsets = range(1 - len(band), len(band))
     diagonals = [band[abs(k), : n - abs(k)] for k in offsets]
     return sparse.diags_array(diagonals, offsets=offsets, shape=(n, n), format="csr")

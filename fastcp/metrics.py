@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _arguments
+from ._core import arguments
 
 __all__ = ["auc", "covering", "f1_score"]
 
@@ -43,7 +43,7 @@ def auc(changed: ArrayLike, unchanged: ArrayLike) -> float:
 def f1_score(truth: _Truth, found: ArrayLike, *, margin: int = 5, count_start: bool = True) -> float:
     """The F1 score of van den Burg and Williams (2020).
 
-    Precision is taken against the union of the annotators, and recall is averaged over them. True
+    Backend is taken against the union of the annotators, and recall is averaged over them. True
     and found changes are paired one to one, in as many pairs as the margin allows.
 
     Parameters
@@ -70,7 +70,7 @@ def f1_score(truth: _Truth, found: ArrayLike, *, margin: int = 5, count_start: b
     >>> f1_score({"first": [100], "second": [100, 200]}, [103, 200])
     1.0
     """
-    margin = _arguments.count(margin, "margin", minimum=0)
+    margin = arguments.count(margin, "margin", minimum=0)
     marked, claimed = _annotations(truth), _changes(found, "found")
     if count_start:
         marked, claimed = [np.union1d(each, [0]) for each in marked], np.union1d(claimed, [0])
@@ -104,7 +104,7 @@ def covering(truth: _Truth, found: ArrayLike, n: int) -> float:
     >>> covering([50], [], 100)
     0.5
     """
-    n = _arguments.count(n, "n")
+    n = arguments.count(n, "n")
     claimed = _edges(_changes(found, "found"), n, "found")
     return float(np.mean([_covered(_edges(each, n, "truth"), claimed) for each in _annotations(truth)]))
 

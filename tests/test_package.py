@@ -15,27 +15,37 @@ from fastcp.cli import main
 
 PACKAGE = Path(fastcp.__file__).parent
 PAGES = [Path(__file__).parents[1] / "README.md", *sorted(Path(__file__).parents[1].glob("docs/*.md"))]
-LAYERS = ["_kernels", "precision", "noise", "calibration", "offline", "online", "cli"]
+# Each part may import only those before it.
+LAYERS = [
+    *("_kernels", "_core", "precision", "_design", "noise", "calibration", "_engine", "offline"),
+    *("online", "reference", "linalg", "metrics", "datasets", "theory", "distributed", "plot"),
+    *("compat", "cli", "__main__", "__init__"),
+]
+# A result's plot method is the one way up, and imports on use.
+UPWARD = {("offline", "plot"), ("online", "plot")}
 
 
 def imported_parts(path):
     """The top-level parts of fastcp that a module imports."""
     package = path.relative_to(PACKAGE).parts[:-1]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert not re.match(r"(import|from) fastcp", ast.unparse(node)), "import it relatively"
         if isinstance(node, ast.ImportFrom) and node.level:
             target = [*package[: len(package) - node.level + 1], *filter(None, [node.module])]
             yield from [target[0].split(".")[0]] if target else (name.name for name in node.names)
 
 
-def test_imports_run_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (PACKAGE / layer).glob("*.py"):
-            assert not set(imported_parts(path)) & set(LAYERS[rank + 1 :]), path
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("*.py")), ids=lambda path: path.stem)
+def test_imports_run_one_way(path):
+    own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    allowed = {*LAYERS[: LAYERS.index(own) + 1], "__version__"}
+    assert {part for part in imported_parts(path) if (own, part) not in UPWARD} <= allowed
 
 
 @pytest.mark.parametrize("part", ["reference", "_kernels"])
 def test_stands_alone(part):
-    assert {name for path in (PACKAGE / part).glob("*.py") for name in imported_parts(path)} == {part}
+    assert {name for path in (PACKAGE / part).rglob("*.py") for name in imported_parts(path)} == {part}
 
 
 def test_import_loads_no_extra():

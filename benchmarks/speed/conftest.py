@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from fastcp import _cache
+from fastcp._core import cache
 
 from . import _report
 
@@ -88,7 +88,7 @@ class Race:
         assert self._checked, "check the kernel with race.twin(...) before timing it"
         # This warms the compiled code, and feeds pytest-benchmark's saving and comparing of runs.
         if self._benchmark.enabled and self._benchmark.stats is None:
-            self._benchmark.pedantic(ours, setup=_cache.clear, rounds=_FEWEST_ROUNDS, warmup_rounds=1)
+            self._benchmark.pedantic(ours, setup=cache.clear, rounds=_FEWEST_ROUNDS, warmup_rounds=1)
         return self._benchmark.enabled
 
     def _add_race(self, *row):
@@ -105,7 +105,7 @@ def _best_times(*jobs, seconds=_SECONDS_A_RACE):
         if done >= _FEWEST_ROUNDS and time.perf_counter() > deadline:
             break
         for place, job in enumerate(jobs):
-            _cache.clear()
+            cache.clear()
             start = time.perf_counter()
             job()
             best[place] = min(best[place], time.perf_counter() - start)
@@ -113,7 +113,7 @@ def _best_times(*jobs, seconds=_SECONDS_A_RACE):
 
 
 def _peak_bytes(job):
-    _cache.clear()
+    cache.clear()
     tracemalloc.start()
     try:
         job()
@@ -131,7 +131,7 @@ def _duration(seconds):
 @pytest.fixture
 def race(benchmark, request):
     if benchmark.disabled:
-        benchmark(_cache.clear)  # pytest-benchmark warns of a fixture that goes unused
+        benchmark(cache.clear)  # pytest-benchmark warns of a fixture that goes unused
     return Race(benchmark, request.config.stash.setdefault(_TABLES, {}))
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from fastcp import AR, White, reference, segment
 from tests.models import ar
-from tests.test_segment_kernels import regression
+from tests.offline.test_segment_kernels import regression
 
 NOISES = pytest.mark.parametrize("noise", [AR(0.5), None], ids=["known AR(1)", "no options"])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 from ..noise import AR
 
 # How far the extreme of a Gaussian walk stays short of Brownian motion's: -ζ(1/2) / sqrt(2π).

@@ -10,7 +10,7 @@ import functools
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._core.types import Floats
 from ._law import NullLaw, from_log_pvalues
 
 _LEVELS = np.concatenate([np.linspace(0.1, 8.0, 80), np.geomspace(8.25, 37.0, 30)]) ** 2

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .._types import Floats
-from ..noise._fitting import Fit, Fitter
+from .._core.types import Floats
+from ..noise._fits.base import Fit, Fitter
 
 # Below this deviance the three statistics agree, and their ratios are rounding error.
 _NEGLIGIBLE = 1e-4

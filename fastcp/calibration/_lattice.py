@@ -7,11 +7,11 @@ Noise whose memory comes in seasons gets a p-value that is too large.
 
 import numpy as np
 
-from .._sampling import Sampling
-from .._types import Floats
+from .._core.sampling import Sampling
+from .._core.types import Floats
+from .._design.steps import Steps
 from ..noise import AR
 from ._law import NullLaw
-from ._steps import Steps
 
 # In atanh(phi).
 _LOWEST, _HIGHEST, _SPACING = -2.0, 6.0, 0.125

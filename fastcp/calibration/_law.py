@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._core.types import Floats
 
 # Fewer simulated maxima than this above a level say less about it than the formula's shape does.
 _FEWEST_EXCEEDANCES = 50
@@ -22,7 +22,7 @@ class NullLaw:
     scores: Floats
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         return self.levels.nbytes + self.scores.nbytes
 
     def pvalue(self, statistic: float) -> float:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from .._types import Floats
+from .._core.types import Floats
 from ._law import NullLaw, from_log_pvalues, from_maxima
 
 _TAIL_SHARE = 0.05

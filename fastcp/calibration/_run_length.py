@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 
 # A simulation measures run lengths directly while it is this many times as long as they are.
 RUNS_NEEDED = 50

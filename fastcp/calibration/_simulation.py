@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats, Seed
-from .._work import spread
+from .._core.types import Floats, Seed
+from .._core.work import spread
 
 # The standard error of a p-value of 0.05 is then 0.0015, and 0.007 where each draw needs a fit.
 DRAWS = 20_000

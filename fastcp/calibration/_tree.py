@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._core.types import Floats, Integers
 from .._kernels import tree
-from .._types import Floats, Integers
 from ._law import NullLaw, from_log_pvalues
 
 # A typical pair lies this many times as far apart as the centres of the two halves. The value makes

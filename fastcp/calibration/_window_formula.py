@@ -10,11 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from .._core.types import Floats, Integers
 from .._kernels import tree
 from .._kernels.neighbours import neighbour_profile
-from .._types import Floats, Integers
-from ..precision import Precision
-from ..precision._base import QuadraticForm, StepNorms
+from ..precision._base import Backend, QuadraticForm, StepNorms
 from ..precision._windows import widths_at_once, window_norms
 from ._law import NullLaw, from_log_pvalues
 from ._tree import _GRID, TYPICAL_DISTANCE, formula_law
@@ -39,8 +38,8 @@ class Increments:
 
     @classmethod
     def of(cls, form: QuadraticForm) -> "Increments":
-        steps, n = form._step_norms, form._n
-        if form._homogeneous:
+        steps, n = form.step_norms, form.n
+        if form.homogeneous:
             return cls(_central_norms(form), steps.slope, steps)
         even = StepNorms(np.zeros(1), np.zeros(1), 0, n, steps.ones / n)
         return cls(_average_norms(form), even.slope, even)
@@ -51,19 +50,19 @@ class Increments:
 
 
 def _central_norms(form: QuadraticForm) -> Floats:
-    steps, n = form._step_norms, form._n
+    steps, n = form.step_norms, form.n
     longest = max(steps.split, 1) if steps.skipped else max(n - 2, 1)
     # A norm under a precision costs as much as its predictor is long.
-    widths = _knots(longest, _ALL_WIDTHS if isinstance(form, Precision) else longest, 8)
+    widths = _knots(longest, _ALL_WIDTHS if isinstance(form, Backend) else longest, 8)
     starts = (n - widths) // 2
-    return _between_knots(widths, form._window_norms(starts, starts + widths))
+    return _between_knots(widths, form.window_norms(starts, starts + widths))
 
 
 def _average_norms(form: QuadraticForm) -> Floats:
-    widths, count, averages = _knots(max(form._n - 2, 1), 6, 1), widths_at_once(form), []
+    widths, count, averages = _knots(max(form.n - 2, 1), 6, 1), widths_at_once(form), []
     for some in np.split(widths, range(count, widths.size, count)):
         for width, norms in zip(some, window_norms(form, some).norms, strict=True):
-            averages.append(norms[: form._n - width + 1].mean())
+            averages.append(norms[: form.n - width + 1].mean())
     return _between_knots(widths, np.array(averages))
 
 
@@ -92,7 +91,7 @@ def window_formula(
     disjoint: bool,
     two_sided: bool,
 ) -> NullLaw:
-    n, increments = form._n, Increments.of(form)
+    n, increments = form.n, Increments.of(form)
     process = increments.norms, increments.slope, increments.steps[:], weight
     counts = n // widths if disjoint else n - widths + 1
     total = int(counts.sum())

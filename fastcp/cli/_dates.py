@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Integers
+from .._core.types import Integers
 from ._rows import BadLine, pandas
 from ._terminal import quoted
 

@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 from ._rows import BadLine
 from ._terminal import quoted
 

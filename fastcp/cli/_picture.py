@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._extras import require
+from .._core.extras import require
 
 
 def prepare_picture(path: str, source: str, state: str | None = None) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._extras import require
-from .._types import Floats, Integers
+from .._core.extras import require
+from .._core.types import Floats, Integers
 
 
 @dataclass(frozen=True)

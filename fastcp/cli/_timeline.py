@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Integers
+from .._core.types import Integers
 from ._dates import DateReader, within
 from ._numbers import NumberReader, number
 from ._rows import BadLine, Request, pandas

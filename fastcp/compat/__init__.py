@@ -5,7 +5,7 @@ Each loads on first use, and only then needs its library.
 
 from typing import TYPE_CHECKING
 
-from .._lazy import lazy_names
+from .._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from . import ruptures as ruptures

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import as_finite
+from .._core.arrays import as_finite
+from .._core.limits import paced, require_memory
+from .._core.types import Data, Floats, Integers
+from .._engine.options import check_noise
 from .._kernels import interval_costs as kernels
 from .._kernels.interval_costs import EE, EU, UU, E, U
-from .._limits import paced, require_memory
-from .._types import Data, Floats, Integers
 from ..noise import Estimated, NoiseModel, White
 from ..offline import segment
-from ..offline._options import check_noise
 
 Noise = NoiseModel | Estimated | None
 Models = tuple[NoiseModel | None, ...]

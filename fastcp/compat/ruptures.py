@@ -4,13 +4,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_floats
+from .._core import arguments
+from .._core.arrays import as_floats
+from .._core.types import Data
+from .._engine.options import check_noise
 from .._kernels.interval_costs import total_cost
-from .._types import Data
 from ..noise import NoiseModel
 from ..offline import Segmentation, segment
-from ..offline._options import check_noise
 from ._innovations import Models, Noise, as_channels, learn_noise, whitened
 
 try:
@@ -138,12 +138,12 @@ class Segmenter(BaseEstimator):
             if n_bkps is not None:
                 raise ValueError("give n_bkps or pen, not both")
             self.segmentation = None
-            return [*self._penalised(_arguments.positive(pen, "pen")), self.n_samples]
+            return [*self._penalised(arguments.positive(pen, "pen")), self.n_samples]
         self.segmentation = segment(
             self.signal,
             self.noise,
             alpha=self.alpha,
-            n_changes=None if n_bkps is None else _arguments.count(n_bkps, "n_bkps", 0),
+            n_changes=None if n_bkps is None else arguments.count(n_bkps, "n_bkps", 0),
             min_size=self.min_size,
             trend=self.trend,
             period=self.period,
@@ -163,7 +163,7 @@ class Segmenter(BaseEstimator):
             raise ValueError(
                 "pen allows no trend, period or missing value; leave it out, or give n_bkps"
             )
-        channels, min_size = as_channels(self.signal), _arguments.count(self.min_size, "min_size")
+        channels, min_size = as_channels(self.signal), arguments.count(self.min_size, "min_size")
         if min_size > len(channels):
             raise ValueError(f"min_size must be at most the length, {len(channels)}, not {min_size}")
         known = isinstance(self.noise, NoiseModel)

@@ -4,12 +4,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Data, Floats, Integers
+from .._core import arguments
+from .._core.types import Data, Floats, Integers
+from .._engine.options import check_noise
 from ..noise import NoiseModel
 from ..noise._estimated import FEWEST_SAMPLES
 from ..offline import Segmentation, segment
-from ..offline._options import check_noise
 from ._innovations import Innovations, Noise, learn_noise, whitened
 
 try:
@@ -158,7 +158,7 @@ class Segmenter(BaseChangeDetector):
         return tags
 
     def _validated(self, X: Data, reset: bool) -> Floats:
-        _arguments.choice(self.nan_policy, "nan_policy", ("raise", "omit"))
+        arguments.choice(self.nan_policy, "nan_policy", ("raise", "omit"))
         finite = "allow-nan" if self.nan_policy == "omit" else True
         fewest = _fewest_samples(self.noise)
         return validate_data(self, X, reset=reset, ensure_all_finite=finite, ensure_min_samples=fewest)

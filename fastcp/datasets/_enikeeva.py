@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats, Integers, Seed
+from .._core import arguments
+from .._core.types import Floats, Integers, Seed
 from ..noise import NoiseModel
 
 
@@ -22,8 +22,8 @@ def bumps_in_noise(
     The places are uniform, as in section 4 of Enikeeva et al. (2020), whose sizes are 82 of 829, 107
     of 2,157 and 132 of 5,312. With `disjoint`, each start is a multiple of `width` (eq. 2.2).
     """
-    n, width = _arguments.count(n, "n"), _arguments.count(width, "width")
-    height, count = _arguments.real(height, "height"), _arguments.count(count, "count", 0)
+    n, width = arguments.count(n, "n"), arguments.count(width, "width")
+    height, count = arguments.real(height, "height"), arguments.count(count, "count", 0)
     if count * width > n:
         raise ValueError(f"{count} bumps of width {width} do not fit in n = {n} samples; raise n")
     generator = np.random.default_rng(rng)

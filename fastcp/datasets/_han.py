@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats, Seed
+from .._core import arguments
+from .._core.types import Floats, Seed
 from ..noise import SquaredExponential, White
 
 # The length scale and the variance of each segment.
@@ -20,7 +20,7 @@ def kernel_changes(kind: str = "length_scale", *, rng: Seed = None) -> tuple[Flo
     With ``kind="length_scale"`` the length scale is 3, 20 and 1, at variance 1. With ``"variance"`` the
     variance is 1, 4 and 0.3, at length scale 3.
     """
-    _arguments.choice(kind, "kind", _KERNELS)
+    arguments.choice(kind, "kind", _KERNELS)
     generator = np.random.default_rng(rng)
     first, second = int(generator.integers(76, 125)), int(generator.integers(276, 325))
     white, lengths = White(math.sqrt(0.1)), (first, second - first, 400 - second)

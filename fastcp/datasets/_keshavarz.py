@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats, Seed
+from .._core import arguments
+from .._core.types import Floats, Seed
 from ..noise import Matern, NoiseModel
 
 
 def fixed_domain_matern(nu: float, n: int = 500, d: float = 2.0, sigma: float = 1.0) -> Matern:
     """The noise of Keshavarz, Scott and Nguyen (2018): `n` samples of [0, 1], at inverse range `d`."""
-    n, d = _arguments.count(n, "n"), _arguments.positive(d, "d")
-    return Matern(nu, math.sqrt(2 * _arguments.positive(nu, "nu")) * n / d, sigma)
+    n, d = arguments.count(n, "n"), arguments.positive(d, "d")
+    return Matern(nu, math.sqrt(2 * arguments.positive(nu, "nu")) * n / d, sigma)
 
 
 def step_in_noise(
@@ -23,7 +23,7 @@ def step_in_noise(
     The index is uniform over the candidates that `trim` leaves, as in the study of Keshavarz, Scott
     and Nguyen (2018).
     """
-    n, jump = _arguments.count(n, "n", 2), _arguments.real(jump, "jump")
-    generator, margin = np.random.default_rng(rng), max(1, math.floor(_arguments.trim(trim) * n))
+    n, jump = arguments.count(n, "n", 2), arguments.real(jump, "jump")
+    generator, margin = np.random.default_rng(rng), max(1, math.floor(arguments.trim(trim) * n))
     index = int(generator.integers(margin, n - margin + 1))
     return noise.sample(n, rng=generator) + jump * ((np.arange(n) >= index) - 0.5), index

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats, Seed
+from .._core import arguments
+from .._core.types import Floats, Seed
 
 # Table 1: the mean of the recursion for innovations of deviation 1. It is odd in theta.
 _PUBLISHED_MEANS = {0.0: 0.0, 0.2: 0.343, 0.3: 0.577, 0.4: 0.988}
@@ -33,14 +33,14 @@ def threshold_ar(
     rng : int, numpy.random.Generator or None
         The seed. By default each call draws afresh.
     """
-    n, sigma = _arguments.count(n, "n"), _arguments.scale(sigma, "sigma")
-    theta = _arguments.real(theta, "theta")
+    n, sigma = arguments.count(n, "n"), arguments.scale(sigma, "sigma")
+    theta = arguments.real(theta, "theta")
     if abs(theta) > _LARGEST_THETA:
         raise ValueError(
             f"theta must lie between -{_LARGEST_THETA} and {_LARGEST_THETA}, not {theta}; "
             "the process is not stationary from 0.5 on"
         )
-    columns = 1 if size is None else _arguments.count(size, "size")
+    columns = 1 if size is None else arguments.count(size, "size")
     mean = _PUBLISHED_MEANS.get(abs(theta))
     if mean is None:
         mean = float(_recursion(1000, abs(theta), 1000, np.random.default_rng(0)).mean())
@@ -61,10 +61,10 @@ def irregular_signal(n: int, gap: float, *, knots: tuple[int, int, int] | None =
         The indices of the onset, the top of the ramp and the peak. The paper's τ, τ' and τ'' count
         from 1, so they are one more. By default those are 0.4 n, 0.6 n and 0.8 n, rounded down.
     """
-    n, gap = _arguments.count(n, "n", 5), _arguments.real(gap, "gap")
+    n, gap = arguments.count(n, "n", 5), arguments.real(gap, "gap")
     if knots is None:
         knots = 2 * n // 5 - 1, 3 * n // 5 - 1, 4 * n // 5 - 1
-    places = [_arguments.count(knot, "knots") for knot in knots]
+    places = [arguments.count(knot, "knots") for knot in knots]
     if len(places) != 3 or not places[0] < places[1] < places[2] < n:
         raise ValueError(f"knots must be three increasing indices below {n}, not {knots}")
     (start, top, peak), signal = places, np.zeros(n)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .. import _arguments
-from .._limits import require_memory
-from .._types import Floats, Seed
+from .._core import arguments
+from .._core.limits import require_memory
+from .._core.types import Floats, Seed
 
 _PATTERNS = "bandable", "sparse", "strong", "tridiagonal"
 
@@ -34,7 +34,7 @@ def moving_average_rows(
     decay = _correlation(decay, "decay")
     if df is None:
         shocks = generator.standard_normal(shape)
-    elif (df := _arguments.real(df, "df")) > 2:
+    elif (df := arguments.real(df, "df")) > 2:
         shocks = generator.standard_t(df, shape) * math.sqrt(1 - 2 / df)
     else:
         raise ValueError(f"df must exceed 2 for the variance to exist, not {df}")
@@ -70,8 +70,8 @@ def covariance_change_rows(
         The strength of the change.
     """
     shape, generator = _shape(n, p, lag), np.random.default_rng(rng)
-    index, rho = _arguments.count(index, "index", 0), _correlation(rho, "rho")
-    _arguments.choice(pattern, "pattern", _PATTERNS)
+    index, rho = arguments.count(index, "index", 0), _correlation(rho, "rho")
+    arguments.choice(pattern, "pattern", _PATTERNS)
     if index > n:
         raise ValueError(f"index must be at most n = {n}, not {index}")
     if (pattern == "strong" and rho < 0) or (pattern == "tridiagonal" and abs(rho) > 0.5):
@@ -99,13 +99,13 @@ def _mixed(rows: Floats, pattern: str, rho: float, generator: np.random.Generato
 
 
 def _shape(n: int, p: int, lag: int) -> tuple[int, int]:
-    shape = _arguments.count(n, "n") + _arguments.count(lag, "lag", 0), _arguments.count(p, "p")
+    shape = arguments.count(n, "n") + arguments.count(lag, "lag", 0), arguments.count(p, "p")
     require_memory(8 * math.prod(shape), f"{n:,} rows of {p:,} columns", "draw fewer at a time")
     return shape
 
 
 def _correlation(value: float, name: str) -> float:
-    if abs(number := _arguments.real(value, name)) >= 1:
+    if abs(number := arguments.real(value, name)) >= 1:
         raise ValueError(f"{name} must lie strictly between -1 and 1, not {number}")
     return number
 

@@ -4,8 +4,8 @@ from types import MappingProxyType
 
 import numpy as np
 
-from .. import _arguments
-from .._types import Floats, Integers, Seed
+from .._core import arguments
+from .._core.types import Floats, Integers, Seed
 from ..noise import AR, ARMA, NoiseModel, White
 
 #: The noise, with unit innovations, and the jump of each design.
@@ -32,9 +32,9 @@ def many_changes(
     `design` is a key of `MANY_CHANGES`. The changes are evenly spaced, and then each is moved by up to
     0.32 of the spacing: by default they lie at ``250k ± 80``.
     """
-    _arguments.choice(design, "design", MANY_CHANGES)
-    count = _arguments.count(n_changes, "n_changes", 0)
-    n = _arguments.count(n, "n", count + 1)
+    arguments.choice(design, "design", MANY_CHANGES)
+    count = arguments.count(n_changes, "n_changes", 0)
+    n = arguments.count(n, "n", count + 1)
     (noise, jump), generator = MANY_CHANGES[design], np.random.default_rng(rng)
     jitter = int(_JITTER * (n // (count + 1)))
     indices = np.arange(1, count + 1) * n // (count + 1) + generator.integers(-jitter, jitter + 1, count)

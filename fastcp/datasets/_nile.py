@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 
 _NILE_FLOW = (
     1120, 1160, 963, 1210, 1160, 1160, 813, 1230, 1370, 1140,

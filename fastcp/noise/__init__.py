@@ -3,7 +3,7 @@
 from ._continuous import Matern, PolynomialDecay, PoweredExponential, SquaredExponential, Triangular
 from ._discrete import AR, ARMA, Autocovariance, White
 from ._estimated import Estimated, fit_noise
-from ._fitting import FitWarning
+from ._fits.base import FitWarning
 from ._model import NoiseModel
 from ._rational import RationalSpectrum
 

@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._core.limits import MAX_DENSE_SAMPLES, require_memory
+from .._core.sampling import Sampling
+from .._core.types import Floats
 from .._kernels.covariances import band_distances, bandwidth
-from .._limits import MAX_DENSE_SAMPLES, require_memory
-from .._sampling import Sampling
-from .._types import Floats
-from ..precision import Precision
 from ..precision._autoregressive import AutoregressivePrecision
 from ..precision._banded import BandedPrecision, RegularBandedPrecision
-from ..precision._base import QuadraticForm
+from ..precision._base import Backend, QuadraticForm
 from ..precision._covariance import BandCovariance, GappyCovariance, RegularCovariance
 from ..precision._dense import DensePrecision
 from ..precision._state_space import RegularStateSpacePrecision, StateSpacePrecision
@@ -26,7 +25,7 @@ _WIDEST_REGULAR_BAND = 256
 _ENTRIES_AT_ONCE = 2**14
 
 
-def factor(model: "NoiseModel", sampling: Sampling) -> Precision:
+def factor(model: "NoiseModel", sampling: Sampling) -> Backend:
     require_support(model, sampling)
     n, step = sampling.n, sampling.step or 1.0
     if (own := model._own_precision(sampling)) is not None:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _arguments
+from .._core import arguments
+from .._core.sampling import Sampling
+from .._core.types import Floats
 from .._kernels.covariances import damped_quadratic
-from .._sampling import Sampling
-from .._types import Floats
 from ..precision._system import System
 from ._integrals import SUMMED_LAGS
 from ._model import NEGLIGIBLE_EXPONENT, NoiseModel
@@ -31,7 +31,7 @@ class _Kernel(NoiseModel):
 
     def __post_init__(self: Any) -> None:
         for field in fields(self):
-            value = _arguments.scale(getattr(self, field.name), field.name)
+            value = arguments.scale(getattr(self, field.name), field.name)
             object.__setattr__(self, field.name, value)
 
     @abstractmethod

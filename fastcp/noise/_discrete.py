@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .. import _arguments
-from .._arrays import as_vector
+from .._core import arguments
+from .._core.arrays import as_vector
+from .._core.sampling import Sampling
+from .._core.types import Data, Floats
 from .._kernels.autoregressive import autocorrelation, step_down
 from .._kernels.transitions import free_response
-from .._sampling import Sampling
-from .._types import Data, Floats
-from ..precision import Precision
 from ..precision._autoregressive import AutoregressivePrecision
-from ..precision._base import inaccurate
+from ..precision._base import Backend, inaccurate
 from ..precision._system import Component, System
 from ..precision._toeplitz import ToeplitzPrecision
 from ._model import NEGLIGIBLE_EXPONENT, NoiseModel
@@ -36,11 +35,15 @@ class White(NoiseModel):
     sigma: float = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sigma", _arguments.scale(self.sigma, "sigma"))
+        object.__setattr__(self, "sigma", arguments.scale(self.sigma, "sigma"))
 
     @property
     def _compact(self) -> bool:
         return True
+
+    @property
+    def _autoregression(self) -> Floats:
+        return np.ones(1)
 
     def _covariance(self, distances: Floats, step: float) -> Floats:
         return np.where(distances == 0, self.sigma**2, 0.0)
@@ -89,7 +92,7 @@ class _Recursive(_WholeLags):
 
     def _validate(self) -> None:
         object.__setattr__(self, "phi", tuple(as_vector(self.phi, "phi").tolist()))
-        object.__setattr__(self, "sigma", _arguments.scale(self.sigma, "sigma"))
+        object.__setattr__(self, "sigma", arguments.scale(self.sigma, "sigma"))
         # Rounding can leave a unit root, as of (0.7, 0.3), a hair inside the circle.
         if not np.all(abs(self._reflections) < 1.0 - 1e-14):
             raise ValueError(
@@ -159,6 +162,10 @@ class AR(_Recursive):
         variance = self.sigma**2 / np.prod((1.0 - reflections) * (1.0 + reflections))
         return variance * autocorrelation(reflections, count)
 
+    @property
+    def _autoregression(self) -> Floats:
+        return self._predictor
+
     @classmethod
     def _unchecked(cls, phi: tuple[float, ...], sigma: float) -> "AR":
         """For a batch of fits that are known to be stationary, as checking takes longer than fitting."""
@@ -169,7 +176,7 @@ class AR(_Recursive):
     def _banded(self, n: int) -> AutoregressivePrecision:
         return AutoregressivePrecision(self._predictor, self.sigma**2, n)
 
-    def _own_precision(self, sampling: Sampling) -> Precision | None:
+    def _own_precision(self, sampling: Sampling) -> Backend | None:
         return self._banded(sampling.n) if sampling.regular or not self.phi else None
 
     def _scaled(self, ratio: float) -> "AR":
@@ -235,7 +242,7 @@ class Autocovariance(_WholeLags):
         object.__setattr__(self, "values", values)
         if values.size == 0 or not values[0] > 0:
             raise ValueError("values is not positive definite: it must start with a variance above 0")
-        _arguments.scale(math.sqrt(values[0]), "the root of values[0]")
+        arguments.scale(math.sqrt(values[0]), "the root of values[0]")
         if abs(values[1:]).max(initial=0.0) >= values[0]:
             raise ValueError("values is not positive definite: no later value may reach values[0]")
         try:

@@ -8,9 +8,9 @@ from numpy.linalg import LinAlgError
 from scipy import fft
 from scipy.linalg import lapack
 
-from .._limits import MAX_DENSE_SAMPLES
-from .._sampling import Sampling
-from .._types import Floats
+from .._core.limits import MAX_DENSE_SAMPLES
+from .._core.sampling import Sampling
+from .._core.types import Floats
 from ._backends import dense_covariance, require_support
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def sampler(model: "NoiseModel", sampling: Sampling) -> Sampler:
         return draw
     try:
         precision = model._precision(sampling)
-        precision._check()
+        precision.check()
     except LinAlgError:  # a covariance too smooth to invert can still be drawn from
         if draw := (_circulant(model, sampling) if recursive else None) or _dense(model, sampling):
             return draw
@@ -38,7 +38,7 @@ def sampler(model: "NoiseModel", sampling: Sampling) -> Sampler:
 
     def colour(rng: np.random.Generator, count: int) -> Floats:
         normals = rng.standard_normal((count, sampling.n))
-        precision._colour(normals)
+        precision.colour(normals)
         return normals
 
     return colour

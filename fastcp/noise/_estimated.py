@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _arguments
-from .._input import single_series
-from .._series import Series
-from .._types import Data
+from .._core import arguments
+from .._core.input import single_series
+from .._core.series import Series
+from .._core.types import Data
 from ._backends import require_support
 from ._continuous import Matern
 from ._discrete import AR, White
-from ._fit_ar import AutoregressiveFitter, highest_order
-from ._fit_gaps import GappyAutoregressiveFitter
-from ._fit_model import ON_A_BOUND, GridFitter, ModelFitter
-from ._fit_scale import FixedShapeFitter, VariationFitter, WhittleFitter
-from ._fitting import Fit, Fitter, FitWarning, Mean
+from ._fits.autoregressive import AutoregressiveFitter, highest_order
+from ._fits.base import Fit, Fitter, FitWarning, Mean
+from ._fits.gaps import GappyAutoregressiveFitter
+from ._fits.likelihood import ON_A_BOUND, GridFitter, ModelFitter
+from ._fits.optimise import MAX_GRID_PARAMETERS
+from ._fits.scale import FixedShapeFitter, VariationFitter, WhittleFitter
 from ._model import NoiseModel, Tapered
-from ._optimise import MAX_GRID_PARAMETERS
 
 FEWEST_SAMPLES = 8
 _QUICK_FITTERS = {"whittle": WhittleFitter, "variation": VariationFitter}
@@ -52,14 +52,14 @@ class Estimated:
             raise TypeError(
                 f"model must be a noise model, such as AR(0.5), or None, not {self.model!r:.60}"
             )
-        _arguments.choice(self.method, "method", _METHODS)
+        arguments.choice(self.method, "method", _METHODS)
         if self.model is None and self.method != "mle":
             raise ValueError(f"method={self.method!r} needs a model, such as Matern(1.5, 10.0)")
         if self.burn_in is not None:
-            burn_in = _arguments.count(self.burn_in, "burn_in", FEWEST_SAMPLES)
+            burn_in = arguments.count(self.burn_in, "burn_in", FEWEST_SAMPLES)
             object.__setattr__(self, "burn_in", burn_in)
         if self.radius is not None:
-            object.__setattr__(self, "radius", _arguments.positive(self.radius, "radius"))
+            object.__setattr__(self, "radius", arguments.positive(self.radius, "radius"))
             if self.method != "tapered":
                 raise ValueError('radius has a meaning only with method="tapered"')
 
@@ -182,7 +182,7 @@ def fit_noise(
     series = single_series(x, times, nan_policy, FEWEST_SAMPLES)
     if series.spread == 0:
         raise ValueError("x is constant, so it has no noise to fit; pass a series that varies")
-    mean = Mean(series.mean) if baseline is None else Mean(_arguments.real(baseline, "baseline"), False)
+    mean = Mean(series.mean) if baseline is None else Mean(arguments.real(baseline, "baseline"), False)
     fit = request._fitter(series, mean).fit(None)
     request._warn(fit)
     return fit.model

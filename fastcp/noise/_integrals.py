@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 
 Covariance = Callable[[Floats], Floats]
 

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_finite
-from .._cache import cached
-from .._input import Input
+from .._core import arguments
+from .._core.arrays import as_finite
+from .._core.cache import cached
+from .._core.input import Input
+from .._core.sampling import Sampling, read_times
+from .._core.types import Data, Floats, Seed
 from .._kernels.covariances import apply_wendland
-from .._sampling import Sampling, read_times
-from .._types import Data, Floats, Seed
 from ..precision import Precision
+from ..precision._base import Backend
 from ..precision._system import System
 from ._backends import factor
 from ._draws import sampler
@@ -30,7 +31,7 @@ class NoiseModel(ABC):
 
     def autocovariance(self, n: int) -> Floats:
         """The covariance at lags 0 to ``n - 1``."""
-        n = _arguments.count(n, "n")
+        n = arguments.count(n, "n")
         return self._column(n, 1.0)
 
     @property
@@ -49,8 +50,8 @@ class NoiseModel(ABC):
 
     def sample(self, n: int, *, size: int | None = None, times: Data = None, rng: Seed = None) -> Floats:
         """An exact draw of shape (n,), or `size` independent ones, of shape (n, size)."""
-        n = _arguments.count(n, "n")
-        count = 1 if size is None else _arguments.count(size, "size", 0)
+        n = arguments.count(n, "n")
+        count = 1 if size is None else arguments.count(size, "size", 0)
         rows = sampler(self, read_times(times, n))(np.random.default_rng(rng), count)
         return rows[0] if size is None else rows.T
 
@@ -61,15 +62,15 @@ class NoiseModel(ABC):
             # One likelihood would not repay hashing its times and storing its filter.
             reuse = data.shape or series.sampling.regular
             precision = self._precision(series.sampling) if reuse else factor(self, series.sampling)
-            gram, logdet = precision._gram(series.values[None])
+            gram, logdet = precision.gram(series.values[None])
             logs.append(-0.5 * float(gram[0, 0] + logdet + series.n * math.log(2 * math.pi)))
         return np.reshape(logs, data.shape) if data.shape else logs[0]
 
     def precision(self, n: int, *, times: Data = None) -> Precision:
         """The inverse covariance of `n` samples, with ``solve(x)``, ``logdet`` and ``toarray()``."""
-        precision = self._precision(read_times(times, _arguments.count(n, "n")))
-        precision._check()
-        return precision
+        precision = self._precision(read_times(times, arguments.count(n, "n")))
+        precision.check()
+        return Precision(precision)
 
     def tapered(self, radius: float, kind: str = "wendland1") -> "NoiseModel":
         """This covariance times a Wendland taper, which makes it zero from `radius` on.
@@ -77,8 +78,8 @@ class NoiseModel(ABC):
         With r the distance over `radius`, "wendland1" is ``(1 - r)⁴ (1 + 4r)`` and "wendland2" is
         ``(1 - r)⁶ (1 + 6r + 35r²/3)``.
         """
-        _arguments.choice(kind, "kind", ("wendland1", "wendland2"))
-        return Tapered(self, _arguments.positive(radius, "radius"), kind)
+        arguments.choice(kind, "kind", ("wendland1", "wendland2"))
+        return Tapered(self, arguments.positive(radius, "radius"), kind)
 
     def __add__(self, other: "NoiseModel") -> "NoiseModel":
         if not isinstance(other, NoiseModel):
@@ -124,11 +125,16 @@ class NoiseModel(ABC):
     def _nbytes(self) -> int:
         return 0
 
+    @property
+    def _autoregression(self) -> Floats | None:
+        """The prediction-error filter, if it is finite."""
+        return None
+
     def _system(self) -> System | None:
         """The state-space form, if there is one."""
         return None
 
-    def _own_precision(self, sampling: Sampling) -> Precision | None:
+    def _own_precision(self, sampling: Sampling) -> Backend | None:
         """A back end that suits this model better than the general ones."""
         return None
 
@@ -152,7 +158,7 @@ class NoiseModel(ABC):
         column[:lags] = self._covariance(np.arange(lags, dtype=float) * step, step)
         return column
 
-    def _precision(self, sampling: Sampling) -> Precision:
+    def _precision(self, sampling: Sampling) -> Backend:
         return cached(("precision", self, sampling.key), lambda: factor(self, sampling), self._nbytes)
 
 

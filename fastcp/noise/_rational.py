@@ -8,10 +8,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import linalg
 
-from .. import _arguments
-from .._arrays import as_vector
-from .._sampling import Sampling
-from .._types import Data, Floats
+from .._core import arguments
+from .._core.arrays import as_vector
+from .._core.sampling import Sampling
+from .._core.types import Data, Floats
 from ..precision._system import Component, Flow, System
 from ._model import NEGLIGIBLE_EXPONENT, NoiseModel
 
@@ -36,7 +36,7 @@ class RationalSpectrum(NoiseModel):
             if coefficients.size == 0:
                 raise ValueError(f"{name} must have a coefficient that is not zero")
             object.__setattr__(self, name, tuple(coefficients.tolist()))
-        object.__setattr__(self, "sigma", _arguments.scale(self.sigma, "sigma"))
+        object.__setattr__(self, "sigma", arguments.scale(self.sigma, "sigma"))
         if len(self.numerator) >= len(self.denominator):
             raise ValueError(
                 "numerator must have a lower degree than denominator, or the variance is infinite"

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .._lazy import lazy_names
+from .._core.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ._bump import BumpResult, bump

@@ -6,11 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .. import _arguments, _work
-from .._arrays import as_floats
-from .._input import LONGEST_UNCUT, Input, Reader
-from .._pieces import PIECE, as_kernel_input, is_dask
-from .._series import Series
+from .._core import arguments, work
+from .._core.arrays import as_floats
+from .._core.input import LONGEST_UNCUT, Input, Reader
+from .._core.pieces import PIECE, as_kernel_input, is_dask
+from .._core.series import Series
 from ._result import Result
 from ._table import Part, assemble
 
@@ -26,14 +26,14 @@ def run(
     errors: str,
 ) -> SomeResult:
     """A `test` whose `takes_rows(n)` is true also has `rows(values)`, which gives a `Part` of many."""
-    _arguments.choice(errors, "errors", ("raise", "report"))
+    arguments.choice(errors, "errors", ("raise", "report"))
     job = _Job(test, data.reader, errors == "report" and bool(data.shape))
-    with _work.using(workers, progress):
+    with work.using(workers, progress):
         parts = None
         if is_dask(data.rows):
-            from ..distributed import _map_series
+            from .._core.dask_pieces import map_series
 
-            parts = _map_series(job, data.rows)
+            parts = map_series(job, data.rows)
         parts = job(data.rows, 0) if parts is None else [part for some in parts for part in some]
     if data.shape:
         return assemble(kind, parts, data)
@@ -67,7 +67,7 @@ class _Job:
             return done._replace(start=first + start, results=results)
 
         starts = range(0, count, step)
-        return _work.spread(part, starts, "series", lambda start: min(step, count - start), True)
+        return work.spread(part, starts, "series", lambda start: min(step, count - start), True)
 
     def _together(self, rows: np.ndarray) -> Part | None:
         if rows.dtype.kind == "O":

@@ -6,21 +6,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _arguments
-from .._input import Input, centre_rows
-from .._sampling import Sampling
-from .._series import Series
-from .._types import Alternative, Data, Floats, Seed
+from .._core import arguments
+from .._core.input import Input, centre_rows
+from .._core.sampling import Sampling
+from .._core.series import Series
+from .._core.types import Alternative, Data, Floats, Seed
+from .._design.windows import Scan, Window, Windows, all_scales
+from .._engine.options import Options, check_noise, check_options
 from ..calibration._bump_threshold import BumpThreshold
 from ..calibration._law import NullLaw
 from ..calibration._simulation import DEFAULT_SEED
-from ..calibration._windows import Scan, Window, Windows, all_scales
 from ..noise import Estimated, NoiseModel, White
 from ..noise._estimated import FEWEST_SAMPLES
-from ..noise._fitting import Mean
+from ..noise._fits.base import Mean
 from ._batch import run
 from ._bump_search import Search
-from ._options import Options, check_noise, check_options
 from ._result import Result
 from ._table import Part
 
@@ -128,13 +128,13 @@ def bump(
     (True, 400, 437)
     """
     options = check_options(alpha, alternative, calibration, keep_scores, rng)
-    _arguments.choice(method, "method", ("glrt", "sum"))
+    arguments.choice(method, "method", ("glrt", "sum"))
     widths = _check_widths(width)
     if calibration == "paper" and (widths is None or len(widths) > 1):
         raise ValueError(
             'the published threshold is for one known width; give one, or use calibration="auto"'
         )
-    level = None if baseline is None else _arguments.real(baseline, "baseline")
+    level = None if baseline is None else arguments.real(baseline, "baseline")
     test = _Test(widths, check_noise(noise), method == "sum", bool(disjoint), level, options)
     minimum = FEWEST_SAMPLES if isinstance(test.noise, Estimated) else 2
     data = Input(x, times, nan_policy, axis, minimum)
@@ -147,7 +147,7 @@ def _check_widths(width: Any) -> tuple[int, ...] | None:
     if isinstance(width, NoiseModel | Estimated):
         raise TypeError("the second argument of bump is width; pass the model as noise=...")
     several = np.iterable(width) and not isinstance(width, str)
-    widths = {_arguments.count(one, "width") for one in (width if several else [width])}
+    widths = {arguments.count(one, "width") for one in (width if several else [width])}
     if not widths:
         raise ValueError("width is empty; give at least one, or None for all scales")
     return tuple(sorted(widths))

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._series import Series, summarise
-from .._types import Floats, Seed
+from .._core.series import Series, summarise
+from .._core.types import Floats, Seed
+from .._design.stream import NO_SCORES
+from .._design.windows import Scan, Window, Windows
 from ..calibration._evidence import discount
-from ..calibration._filtering import NO_SCORES
 from ..calibration._law import NullLaw, from_maxima
 from ..calibration._simulation import REFITTED_DRAWS, simulate
-from ..calibration._windows import Scan, Window, Windows
 from ..noise import Estimated, NoiseModel, White
 from ..noise._draws import sampler
-from ..noise._fit_window import for_windows
-from ..noise._fitting import Fit, Fitter, Mean
+from ..noise._fits.base import Fit, Fitter, Mean
+from ..noise._fits.window import for_windows
 
 _MOST_ROUNDS = 10
 _WHITE = White()

@@ -7,24 +7,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _arguments
-from .._cache import cached
-from .._input import Input
-from .._sampling import Sampling
-from .._series import Series, summarise
-from .._types import Data, Floats, Seed
+from .._core import arguments
+from .._core.cache import cached
+from .._core.input import Input
+from .._core.sampling import Sampling
+from .._core.series import Series, summarise
+from .._core.types import Data, Floats, Seed
+from .._engine.options import Options, candidates, check_noise, check_options
 from ..calibration._law import NullLaw, from_maxima
 from ..calibration._maxima import repeated, with_exponential_tail
 from ..calibration._simulation import DEFAULT_SEED, DRAWS, REFITTED_DRAWS, seed_key, simulate
-from ..calibration._splits import Splits, rounding_variance
 from ..noise import AR, Estimated, NoiseModel, White
 from ..noise._draws import sampler
 from ..noise._estimated import FEWEST_SAMPLES
-from ..noise._fitting import Fit, Mean
+from ..noise._fits.base import Fit, Mean
 from ._batch import run
-from ._likelihood_ratios import Whitened, break_scores, scale_scores, whiten
-from ._options import Options, candidates, check_noise, check_options
-from ._regimes import Regimes, Search
+from ._covariance.likelihood_ratios import Whitened, break_scores, scale_scores, whiten
+from ._covariance.regimes import Regimes, Search
+from ._covariance.splits import Splits, rounding_variance
 from ._result import Result
 
 _MOST_LAGS, _LAGS_UNLESS_AR = 8, 2
@@ -136,7 +136,7 @@ def covariance_change(
     (True, 600, 3)
     """
     options = check_options(alpha, "two-sided", calibration, keep_scores, rng)
-    _arguments.choice(kind, "kind", ("break", "scale"))
+    arguments.choice(kind, "kind", ("break", "scale"))
     noise = check_noise(noise)
     if calibration == "paper":
         raise ValueError(
@@ -144,8 +144,8 @@ def covariance_change(
             'to use (see fastcp.theory.covariance_break_thresholds); use calibration="auto"'
         )
     second = _check_after(after, kind)
-    level = None if baseline is None else _arguments.real(baseline, "baseline")
-    test = _Test(noise, second, level, _arguments.trim(trim), options)
+    level = None if baseline is None else arguments.real(baseline, "baseline")
+    test = _Test(noise, second, level, arguments.trim(trim), options)
     if test.same_model and calibration == "formula":
         raise ValueError(
             'calibration="formula" cannot see a break between two parts of the same model; '

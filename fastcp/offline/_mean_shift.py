@@ -6,24 +6,24 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from .. import _arguments
-from .._input import Input
-from .._sampling import Sampling
-from .._series import Series
-from .._types import Alternative, Data, Floats, Seed
+from .._core import arguments
+from .._core.input import Input
+from .._core.sampling import Sampling
+from .._core.series import Series
+from .._core.types import Alternative, Data, Floats, Seed
+from .._design.steps import Best, Level, Steps
+from .._engine.options import Options, candidates, check_noise, check_options
+from .._engine.rows import fitted_rows, known_rows, takes_rows
+from .._engine.search import bootstrap, plug_in
 from ..calibration._lattice import lattice_law
 from ..calibration._law import NullLaw
 from ..calibration._published import CusumBound, LikelihoodRatioBound
 from ..calibration._simulation import DEFAULT_SEED
-from ..calibration._steps import Best, Level, Steps
 from ..noise import AR, Estimated, NoiseModel, White
 from ..noise._estimated import FEWEST_SAMPLES
-from ..noise._fitting import Mean
+from ..noise._fits.base import Mean
 from ._batch import run
-from ._options import Options, candidates, check_noise, check_options
-from ._plug_in import bootstrap, plug_in
 from ._result import Result
-from ._step_rows import fitted_rows, known_rows, takes_rows
 from ._table import Part
 
 
@@ -62,7 +62,7 @@ class MeanShiftResult(Result):
 
         It takes for granted that there is a change. Both ends are None where `index` is.
         """
-        level = _arguments.probability(confidence_level, "confidence_level")
+        level = arguments.probability(confidence_level, "confidence_level")
         scores = np.moveaxis(self._require_scores("confidence_interval"), self._axis, -1)
         sign, fall = np.asarray(self._sign)[..., None], -2.0 * math.log1p(-math.sqrt(level))
         squares = np.where(sign == 0, scores, np.maximum(sign * scores, 0.0)) ** 2
@@ -148,13 +148,13 @@ def mean_shift(
     (True, 1899, -248)
     """
     options = check_options(alpha, alternative, calibration, keep_scores, rng)
-    _arguments.choice(method, "method", ("glrt", "cusum"))
+    arguments.choice(method, "method", ("glrt", "cusum"))
     if baseline is not None and midpoint is not None:
         raise ValueError("give baseline or midpoint, not both")
     level: Level = "baseline" if baseline is not None else "unknown" if midpoint is None else "midpoint"
     given = midpoint if baseline is None else baseline
-    known = None if given is None else _arguments.real(given, level)
-    test = _Test(check_noise(noise), method == "cusum", level, known, _arguments.trim(trim), options)
+    known = None if given is None else arguments.real(given, level)
+    test = _Test(check_noise(noise), method == "cusum", level, known, arguments.trim(trim), options)
     minimum = FEWEST_SAMPLES if isinstance(test.noise, Estimated) else 2
     return run(
         Input(x, times, nan_policy, axis, minimum), test, MeanShiftResult, workers, progress, errors

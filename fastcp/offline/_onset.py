@@ -8,21 +8,21 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import _arguments
-from .._input import Input
+from .._core import arguments
+from .._core.input import Input
+from .._core.sampling import Sampling
+from .._core.series import Series, summarise
+from .._core.types import Alternative, Data, Floats, Seed
+from .._engine.options import Options, check_options
 from .._kernels.blocks import write_partial_sums
-from .._sampling import Sampling
-from .._series import Series, summarise
-from .._types import Alternative, Data, Floats, Seed
 from ..calibration._bridge import Bridge, white_bridge
 from ..calibration._law import NullLaw, from_maxima
 from ..calibration._simulation import DEFAULT_SEED, DRAWS, REFITTED_DRAWS, simulate
 from ..noise._draws import sampler
 from ..noise._estimated import FEWEST_SAMPLES
 from ._batch import run
-from ._locator import Blocks, Location, default_block
-from ._long_run import fit_ar, fitted_bridges
-from ._options import Options, check_options
+from ._onsets.locator import Blocks, Location, default_block
+from ._onsets.long_run import fit_ar, fitted_bridges
 from ._result import Result
 
 _NORMAL_SCORES = np.linspace(-9.0, 40.0, 99)
@@ -149,11 +149,11 @@ def onset(
     (True, 319)
     """
     test = _Test(
-        None if block is None else _arguments.count(block, "block"),
-        _arguments.count(lowest, "lowest"),
-        _arguments.probability(rho, "rho"),
-        None if sigma is None else _arguments.scale(sigma, "sigma"),
-        None if gap is None else _arguments.scale(gap, "gap"),
+        None if block is None else arguments.count(block, "block"),
+        arguments.count(lowest, "lowest"),
+        arguments.probability(rho, "rho"),
+        None if sigma is None else arguments.scale(sigma, "sigma"),
+        None if gap is None else arguments.scale(gap, "gap"),
         check_options(alpha, alternative, calibration, keep_scores, rng),
     )
     data = Input(x, times, nan_policy, axis, FEWEST_SAMPLES)

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._extras import require
-from .._pieces import is_dask
-from .._types import Data
+from .._core.extras import require
+from .._core.pieces import is_dask
+from .._core.types import Data
 from ..noise import NoiseModel
 
 

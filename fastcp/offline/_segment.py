@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments, _work
-from .._input import Input
-from .._series import Series
-from .._types import Data, Floats, Integers
+from .._core import arguments, work
+from .._core.input import Input
+from .._core.series import Series
+from .._core.types import Data, Floats, Integers
+from .._engine.options import check_noise
 from ..noise import Estimated, NoiseModel
 from ..noise._backends import require_support
 from ..noise._estimated import FEWEST_SAMPLES
-from ._options import check_noise
 from ._segmenting._channel import SAME_ROWS, Channel, prepare
 from ._segmenting._confirming import confirm
 from ._segmenting._learning import learn
@@ -86,14 +86,14 @@ def segment(
     >>> fastcp.segment(flow)
     Segmentation(1 change, indices=[28])
     """
-    noise, alpha = check_noise(noise), _arguments.probability(alpha, "alpha")
-    min_size = _arguments.count(min_size, "min_size")
-    count = None if n_changes is None else _arguments.count(n_changes, "n_changes", 0)
-    period = None if period is None else _arguments.count(period, "period", 2)
+    noise, alpha = check_noise(noise), arguments.probability(alpha, "alpha")
+    min_size = arguments.count(min_size, "min_size")
+    count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
+    period = None if period is None else arguments.count(period, "period", 2)
     if trend is None or isinstance(trend, bool):
         trend = "linear" if trend else "none"
-    _arguments.choice(trend, "trend", _TRENDS)
-    settings = _work.using(workers, progress)
+    arguments.choice(trend, "trend", _TRENDS)
+    settings = work.using(workers, progress)
 
     data = Input(x, times, nan_policy, axis, FEWEST_SAMPLES if isinstance(noise, Estimated) else 2)
     if len(data.shape) > 1:
@@ -108,8 +108,8 @@ def segment(
     if not varying:
         edges = np.arange((count or 0) + 2) * problem.n // ((count or 0) + 1)
         return _result(data, columns, rows, problem, edges, np.ones(edges.size - 2), _flat(edges), [])
-    with settings, _work.counting("rounds"):
-        channels = _work.spread(
+    with settings, work.counting("rounds"):
+        channels = work.spread(
             lambda series: _channel(series, rows, problem, period), varying, "channels"
         )
         state, pvalues = confirm(learn(problem, channels))

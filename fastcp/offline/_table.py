@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._input import Input
-from .._pieces import is_dask
+from .._core.input import Input
+from .._core.pieces import is_dask
 from ..noise import NoiseModel
 from ._result import Result
 

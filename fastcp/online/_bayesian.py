@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_finite, as_floats
+from .._core import arguments
+from .._core.arrays import as_finite, as_floats
+from .._core.types import Data, Floats, Integers
 from .._kernels.run_lengths import FORECAST_VARIANCE, LOG_DENSITY, MEAN, PROBABILITY
-from .._types import Data, Floats, Integers
 from ..noise import NoiseModel
 from ..noise._text import parse_model
 from . import _storage
@@ -252,7 +252,7 @@ class BayesianMonitor:
 
         def resume(prefix: str, seen: int) -> State:
             recent = monitor._read(saved.array(f"{prefix}recent", (None,)), "recent")
-            settled = _arguments.count(values[f"{prefix}settled"], "settled", 0)
+            settled = arguments.count(values[f"{prefix}settled"], "settled", 0)
             log_weights = saved.array(f"{prefix}log_weights", (None,))
             return monitor._filter.resume(recent, log_weights, seen, settled)
 
@@ -270,27 +270,27 @@ _OPTIONS = "expected_run", "max_run", "baseline", "fixed_scale", "confirm", "thr
 def _checked(
     expected_run: Any, max_run: Any, baseline: Any, fixed_scale: Any, confirm: Any, threshold: Any
 ) -> dict[str, Any]:
-    expected_run = _arguments.real(expected_run, "expected_run")
+    expected_run = arguments.real(expected_run, "expected_run")
     if not 2 <= expected_run <= _LONGEST_EXPECTED_RUN:
         raise ValueError(
             f"expected_run must lie between 2 and {_LONGEST_EXPECTED_RUN:g}, not {expected_run}"
         )
     max_run = _at_most(max_run, "max_run", 2, _LONGEST_RUN)
     if baseline is not None:
-        baseline = _arguments.real(baseline, "baseline")
+        baseline = arguments.real(baseline, "baseline")
     if not isinstance(fixed_scale, bool | np.bool_):
         raise TypeError(f"fixed_scale must be True or False, not {type(fixed_scale).__name__}")
     if isinstance(confirm, bool):
         raise TypeError("confirm must be the test's half-window in points, such as 20, or None")
     if confirm is not None:
         confirm = _at_most(confirm, "confirm", 3, _WIDEST_CONFIRM)
-    if not 0.5 <= (threshold := _arguments.real(threshold, "threshold")) < 1:
+    if not 0.5 <= (threshold := arguments.real(threshold, "threshold")) < 1:
         raise ValueError(f"threshold must be a probability from 0.5 up to below 1, not {threshold}")
     checked = expected_run, max_run, baseline, bool(fixed_scale), confirm, threshold
     return dict(zip(_OPTIONS, checked, strict=True))
 
 
 def _at_most(value: Any, name: str, minimum: int, maximum: int) -> int:
-    if (number := _arguments.count(value, name, minimum)) > maximum:
+    if (number := arguments.count(value, name, minimum)) > maximum:
         raise ValueError(f"{name} must be at most {maximum:,}, not {number:,}")
     return number

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from .._core.limits import paced
+from .._core.sampling import Sampling
+from .._core.types import Floats, Integers
 from .._kernels.window_breaks import scan_windows
-from .._limits import paced
-from .._types import Floats, Integers
 from ..noise import NoiseModel
+from ..noise._process import Process
 from ..precision._innovations import innovations
 
 # The thresholds are these quantiles of the statistic, without a change and with one of this ratio.
@@ -30,7 +32,7 @@ class ConfirmingTest:
     ) -> None:
         self.half, self._hazard, self._baseline = half, 1.0 / expected_run, baseline or 0.0
         self._deviation, n = math.sqrt(noise._variance), 2 * half + 1
-        errors, logs = innovations(noise.precision(n), np.eye(n))
+        errors, logs = innovations(Process(noise, Sampling(n)).precision, np.eye(n))
         self._whitener = np.ascontiguousarray(self._deviation * errors)
         self._response = self._whitener.sum(axis=0) if baseline is None else np.zeros(n)
         logs = np.pad(logs, (0, n - logs.size), "edge")

@@ -5,11 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_finite, as_floats
+from .._core import arguments
+from .._core.arrays import as_finite, as_floats
+from .._core.limits import paced
+from .._core.types import Data, Floats, Seed
 from .._kernels.covariance_window import SEEN
-from .._limits import paced
-from .._types import Data, Floats, Seed
 from ..calibration._run_length import published_threshold
 from ..calibration._simulation import DEFAULT_SEED
 from . import _storage
@@ -124,13 +124,13 @@ class CovarianceMonitor:
         lag_cutoff: float = 0.05,
         rng: Seed = DEFAULT_SEED,
     ) -> None:
-        window = _arguments.count(window, "window", shortest_window(0))
-        arl, cutoff = _arguments.positive(arl, "arl"), _arguments.probability(lag_cutoff, "lag_cutoff")
-        _arguments.choice(rule, "rule", RULES)
-        _arguments.choice(calibration, "calibration", _CALIBRATIONS)
+        window = arguments.count(window, "window", shortest_window(0))
+        arl, cutoff = arguments.positive(arl, "arl"), arguments.probability(lag_cutoff, "lag_cutoff")
+        arguments.choice(rule, "rule", RULES)
+        arguments.choice(calibration, "calibration", _CALIBRATIONS)
         robust = calibration != "paper"
         if threshold is not None:
-            threshold = _arguments.positive(threshold, "threshold")
+            threshold = arguments.positive(threshold, "threshold")
         elif arl <= 1:
             raise ValueError(f"arl counts rows, so it must exceed 1, not {arl:g}")
         elif not robust and rule != "sum":

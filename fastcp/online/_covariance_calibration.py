@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.limits import paced
+from .._core.types import Floats, Seed
 from .._kernels import covariance_window as kernels
-from .._limits import paced
-from .._types import Floats, Seed
 from ..calibration._run_length import RUNS_NEEDED, simulated_threshold
 from ._covariance_training import Training
 from ._covariance_weights import apart, deviations, split_deviations, weight_terms

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_finite
-from .._limits import paced
-from .._types import Data, Floats
+from .._core import arguments
+from .._core.arrays import as_finite
+from .._core.limits import paced
+from .._core.types import Data, Floats
 from ..noise import FitWarning
 from ._covariance_weights import apart, shifted_sums, shortest_window
 
@@ -36,7 +36,7 @@ def as_rows(data: Data, name: str) -> Floats:
 def checked_lag(lag: Any, n: int, window: int) -> int | None:
     if lag is None:
         return None
-    lag = _arguments.count(lag, "lag", 0)
+    lag = arguments.count(lag, "lag", 0)
     if window < shortest_window(lag) or n < 6 * lag + 4:
         raise ValueError(
             f"lag={lag} needs a window of at least {shortest_window(lag)} and at least "
@@ -55,7 +55,7 @@ class Training:
         self.size, self._robust = len(rows), robust
         highest, lowest = rows.max(axis=0), rows.min(axis=0)
         level = max(highest.max(), -lowest.min())
-        if level > _arguments.LARGEST_SCALE:
+        if level > arguments.LARGEST_SCALE:
             raise ValueError(f"the rows reach {level:g}, which is too large; change the units")
         self.mean = np.where(highest == lowest, highest, rows.mean(axis=0))
         spread = float((highest - lowest).max())

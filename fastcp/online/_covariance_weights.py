@@ -8,7 +8,7 @@ import itertools
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 
 
 def shortest_window(lag: int) -> int:

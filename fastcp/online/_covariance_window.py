@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments
+from .._core import arguments
+from .._core.limits import require_memory
+from .._core.types import Floats
 from .._kernels import covariance_window as kernels
 from .._kernels.jit import read_only
-from .._limits import require_memory
-from .._types import Floats
 from ._covariance_calibration import RULES, Scales
 from ._covariance_weights import shortest_window
 from ._storage import Saved
@@ -34,10 +34,10 @@ class Window:
     def __init__(self, saved: Saved) -> None:
         values, rows = saved.values, saved.array("rows", (None, None))
         self.length, self.width = window, width = rows.shape
-        _arguments.choice(values["rule"], "rule", RULES)
-        _arguments.choice(values["calibration"], "calibration", ("simulate", "paper"))
-        lag, seen = (_arguments.count(values[name], name, 0) for name in ("lag", "seen"))
-        last_alarm = _arguments.count(values["last_alarm"], "last_alarm", -1)
+        arguments.choice(values["rule"], "rule", RULES)
+        arguments.choice(values["calibration"], "calibration", ("simulate", "paper"))
+        lag, seen = (arguments.count(values[name], name, 0) for name in ("lag", "seen"))
+        last_alarm = arguments.count(values["last_alarm"], "last_alarm", -1)
         if window < shortest_window(lag) or width == 0 or not last_alarm < seen < 2**53:
             raise ValueError("the lag, the window and the counts do not fit together")
         require_room(window, width)
@@ -47,8 +47,8 @@ class Window:
         if not (all(bounded) and np.isfinite(self.mean).all() and np.isfinite(splits).all()):
             raise ValueError("an array holds values out of range")
         names = "unit", "cap", "threshold", "typical_square", "squared_scale"
-        settings = [_arguments.positive(values[name], name) for name in names]
-        plain, self.offset = (_arguments.real(values[name], name) for name in ("plain_scale", "offset"))
+        settings = [arguments.positive(values[name], name) for name in names]
+        plain, self.offset = (arguments.real(values[name], name) for name in ("plain_scale", "offset"))
         if math.isinf(1 / settings[0]) or abs(self.offset) > kernels.LARGEST_ENTRY:
             raise ValueError("the unit or the offset is out of range")
 

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.limits import paced
+from .._core.sampling import Sampling
+from .._core.types import Floats, Integers
 from .._kernels import run_lengths as kernels
 from .._kernels.elementary import exponentials
-from .._limits import paced
-from .._types import Floats, Integers
 from ..noise import NoiseModel
+from ..noise._process import Process
 from ..precision._innovations import innovations
 from ._alarm import Alarm
 
@@ -109,7 +111,7 @@ class RunLengthFilter:
 def _table(noise: NoiseModel, size: int, free_level: bool, fixed_scale: bool) -> Floats:
     # The prediction errors of a unit impulse are the reflections, negated. Asking the model's own back
     # end for them keeps smooth models accurate, which Durbin's recursion would not.
-    errors, logs = innovations(noise.precision(size), np.eye(1, size))
+    errors, logs = innovations(Process(noise, Sampling(size)).precision, np.eye(1, size))
     logs = np.pad(logs, (0, size - logs.size), "edge")
     reflections = np.append(-(errors[0] * np.exp(0.5 * logs))[1:], 0.0)
     reflections[abs(reflections) < 1e-100] = 0.0  # subnormal products are slow

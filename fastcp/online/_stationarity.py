@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .. import _arguments
-from .._types import Data, Floats, Seed
+from .._core import arguments
+from .._core.types import Data, Floats, Seed
 from ..calibration._simulation import DEFAULT_SEED
 from ._covariance_training import Training, as_rows, checked_lag
 from ._covariance_weights import apart, deviations, weight_matrix
@@ -75,10 +75,10 @@ def covariance_stationarity(
         two compute it on at most 128 blocks of consecutive rows, and permute the blocks.
     """
     alpha, cutoff = (
-        _arguments.probability(alpha, "alpha"),
-        _arguments.probability(lag_cutoff, "lag_cutoff"),
+        arguments.probability(alpha, "alpha"),
+        arguments.probability(lag_cutoff, "lag_cutoff"),
     )
-    _arguments.choice(calibration, "calibration", ("auto", "simulate", "paper"))
+    arguments.choice(calibration, "calibration", ("auto", "simulate", "paper"))
     robust, rows = calibration != "paper", as_rows(rows, "rows")
     if robust and alpha < _SMALLEST_ALPHA:
         raise ValueError(f"permutations resolve no alpha below {_SMALLEST_ALPHA}, such as {alpha}")

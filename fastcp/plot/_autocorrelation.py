@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from .. import _arguments
-from .._input import single_series
-from .._types import Data
+from .._core import arguments
+from .._core.input import single_series
+from .._core.types import Data
 from ..noise import NoiseModel
-from ..offline._likelihood_ratios import whiten
+from ..offline._covariance.likelihood_ratios import whiten
 from ._figure import CHANGE, FIT, MUTED, finish, matplotlib, stack
 
 if TYPE_CHECKING:
@@ -59,10 +59,10 @@ def residual_autocorrelation(
         raise TypeError(
             f"noise must be a model, such as result.noise or fit_noise(x), not {type(noise).__name__}"
         )
-    alpha = _arguments.probability(alpha, "alpha")
+    alpha = arguments.probability(alpha, "alpha")
     series = single_series(x, times, nan_policy, _FEWEST_SAMPLES)
     n, most = series.n, min(series.n - 1, _MOST_LAGS)
-    lags = min(_DEFAULT_LAGS, n // 4) if lags is None else _arguments.count(lags, "lags")
+    lags = min(_DEFAULT_LAGS, n // 4) if lags is None else arguments.count(lags, "lags")
     if lags > most:
         raise ValueError(f"lags must be at most {most:,} for {n:,} samples, not {lags:,}")
     if not series.spread:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import as_floats, as_numbers, pandas_index
-from .._types import Data, Floats
+from .._core.arrays import as_floats, as_numbers, pandas_index
+from .._core.types import Data, Floats
 from ..offline._result import Result
 from ._timeline import name_of
 

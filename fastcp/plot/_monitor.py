@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import as_floats
-from .._types import Data, Floats
+from .._core.arrays import as_floats
+from .._core.types import Data, Floats
 from ..online import BayesianUpdate, CovarianceUpdate
 from ._figure import FIT, counted, finish
 from ._panel import Panel, panels

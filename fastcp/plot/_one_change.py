@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Data, Floats
+from .._core.types import Data, Floats
 from ..offline import BumpResult, CovarianceChangeResult, MeanShiftResult, OnsetResult
 from ..offline._result import Result
 from ._columns import Table, single

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Floats
+from .._core.types import Floats
 from . import _thinning
 from ._figure import CHANGE, DATA, FIT, MUTED, VERBATIM, matplotlib, one_line, stack
 from ._thinning import View

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from .._types import Data
+from .._core.types import Data
 from ..offline import Segmentation
 from ..offline._result import Result
 from ._one_change import draw_test

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Data
+from .._core.types import Data
 from ..offline import Segmentation
 from ._columns import Table, along
 from ._figure import FIT, counted, finish

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 
 BINS = 1500
 # Up to this many samples, every one is drawn.

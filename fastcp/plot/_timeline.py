@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import pandas_index
-from .._sampling import _from_datetime_objects
-from .._types import Data, Floats
+from .._core.arrays import pandas_index
+from .._core.sampling import _from_datetime_objects
+from .._core.types import Data, Floats
 from ._figure import VERBATIM, matplotlib, one_line
 
 if TYPE_CHECKING:

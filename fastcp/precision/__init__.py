@@ -1,5 +1,5 @@
-"""Back ends that apply the inverse of a covariance matrix, all behind `Precision`."""
+"""Back ends that apply the inverse of a covariance matrix. Users see them as a `Precision`."""
 
-from ._base import Precision
+from ._public import Precision
 
 __all__ = ["Precision"]

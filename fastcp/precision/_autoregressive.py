@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.limits import paced
+from .._core.types import Floats
 from .._kernels.autoregressive import apply_precision, precision_diagonals, step_down
-from .._limits import paced
-from .._types import Floats
 from ._base import Filtered
 from ._stationary import StationaryPrecision
 
@@ -16,7 +16,7 @@ _LONGEST_FUSED_FILTER = 256
 
 class AutoregressivePrecision(StationaryPrecision):
     def __init__(self, predictor: Floats, variance: float, n: int) -> None:
-        self._n = n
+        self.n = n
         reflections = step_down(predictor, 0)[1]
         self._log_shrinks = np.log1p(-reflections) + np.log1p(reflections)
         self._innovation_variance = variance
@@ -27,25 +27,25 @@ class AutoregressivePrecision(StationaryPrecision):
 
     @property
     def logdet(self) -> float:
-        repeats = np.minimum(np.arange(1, self._log_shrinks.size + 1), self._n)
-        return float(self._n * np.log(self._innovation_variance) - repeats @ self._log_shrinks)
+        repeats = np.minimum(np.arange(1, self._log_shrinks.size + 1), self.n)
+        return float(self.n * np.log(self._innovation_variance) - repeats @ self._log_shrinks)
 
     @property
-    def _prediction(self) -> tuple[Floats, float]:
+    def prediction(self) -> tuple[Floats, float]:
         return self._predictor, self._variance
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         return 64 * self._log_shrinks.size
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         runs = list(paced(0, len(rows), rows.shape[1] * self._predictor.size))
         products = [apply_precision(self._predictor, self._variance, rows[a:b]) for a, b in runs]
         return products[0] if len(runs) == 1 else np.concatenate(products)
 
-    def _diagonals(self) -> Floats:
+    def diagonals(self) -> Floats:
         """``band[k, t]`` is entry (t + k, t)."""
-        return precision_diagonals(self._predictor, self._n) / self._variance
+        return precision_diagonals(self._predictor, self.n) / self._variance
 
     @cached_property
     def _taps(self) -> Floats:
@@ -54,16 +54,16 @@ class AutoregressivePrecision(StationaryPrecision):
         return np.correlate(a, a, "full")[a.size - 1 :] / self._variance
 
     @property
-    def _streamed_reach(self) -> int | None:
+    def streamed_reach(self) -> int | None:
         p = self._predictor.size - 1
-        return p if self._n > 4 * p and p <= _LONGEST_FUSED_FILTER else None
+        return p if self.n > 4 * p and p <= _LONGEST_FUSED_FILTER else None
 
-    def _filter(self, values: Floats, center: float, total: float) -> Filtered:
-        if (p := self._streamed_reach) is None:
-            return super()._filter(values, center, total)
+    def filter(self, values: Floats, center: float, total: float) -> Filtered:
+        if (p := self.streamed_reach) is None:
+            return super().filter(values, center, total)
         # The first and last p products see only the first and last 2p samples.
         ends = np.concatenate([values[: 2 * p], values[values.size - 2 * p :]]) - center
-        products = self._apply(ends[None])[0]
-        total = float(self._step_norms.slope * (total - ends.sum()) + products.sum())
+        products = self.apply(ends[None])[0]
+        total = float(self.step_norms.slope * (total - ends.sum()) + products.sum())
         edges = np.concatenate([products[:p], products[3 * p :]])
         return Filtered(values, center, self._taps, edges, total)

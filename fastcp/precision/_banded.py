@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
+from .._core.limits import paced, require_memory
+from .._core.types import Floats
 from .._kernels import banded
 from .._kernels.logs import log_product
 from .._kernels.sums import weighted_products
-from .._limits import paced, require_memory
-from .._types import Floats
-from ._base import MAX_CONDITION, Precision, StepNorms, inaccurate
+from ._base import MAX_CONDITION, Backend, StepNorms, inaccurate
 from ._stationary import SettlingPrecision
 
 _UNIT_WEIGHT = np.ones(1)
@@ -19,27 +19,27 @@ _WIDEST_OWN_BAND = 256
 _OPERATIONS_A_PIECE = 10**9
 
 
-class BandedPrecision(Precision):
+class BandedPrecision(Backend):
     """O(n b²) time and O(n b) memory. ``band[t, k]`` is entry (t + k, t), and is overwritten."""
 
     def __init__(self, band: Floats) -> None:
-        self._n = len(band)
-        norm = 2.0 * float(abs(band[:: max(self._n // 64, 1)]).sum(axis=1).max())
+        self.n = len(band)
+        norm = 2.0 * float(abs(band[:: max(self.n // 64, 1)]).sum(axis=1).max())
         self._factor = cholesky(band)
         self._finish(norm)
 
     def _finish(self, norm: float) -> None:
         """Take the determinant, and refuse a factor that rounding has spoilt."""
         diagonal = self._factor[:, 0].copy()
-        self._logdet = 2.0 * (log_product(diagonal) + (self._n - diagonal.size) * math.log(diagonal[-1]))
-        probe = np.random.default_rng(0).standard_normal((1, min(self._n, 1024)))
-        growth = math.sqrt(np.square(self._apply(probe) * norm).sum() / np.square(probe).sum())
+        self._logdet = 2.0 * (log_product(diagonal) + (self.n - diagonal.size) * math.log(diagonal[-1]))
+        probe = np.random.default_rng(0).standard_normal((1, min(self.n, 1024)))
+        growth = math.sqrt(np.square(self.apply(probe) * norm).sum() / np.square(probe).sum())
         condition = max(growth, norm / float(diagonal.min()) ** 2)
         if not condition <= MAX_CONDITION:
             raise inaccurate(f"its condition number is about {condition:.0e}")
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         return self._factor.nbytes + 256 * len(self._factor)
 
     @property
@@ -53,7 +53,7 @@ class BandedPrecision(Precision):
                 banded.whiten(self._factor, values, start, stop)
         return whitened
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         products = self._whiten(rows)
         runs = list(paced(0, rows.shape[1], self._factor.shape[1] + 32))
         for values in products:
@@ -61,20 +61,20 @@ class BandedPrecision(Precision):
                 banded.back_substitute(self._factor, values, start, stop)
         return products
 
-    def _gram(self, rows: Floats) -> tuple[Floats, float]:
+    def gram(self, rows: Floats) -> tuple[Floats, float]:
         return weighted_products(self._whiten(rows), _UNIT_WEIGHT), self.logdet
 
-    def _colour(self, normals: Floats) -> None:
+    def colour(self, normals: Floats) -> None:
         for values in normals:
             banded.colour(self._factor, values)
 
     def _compute_step_norms(self) -> StepNorms:
-        ones, b = np.ones((1, self._n)), self._factor.shape[1] - 1
-        whitened, corner, norms = self._whiten(ones)[0], np.zeros((b, b)), np.zeros(self._n + 1)
-        for start, stop in reversed(list(paced(0, self._n, 3 * b * b + 32))):
+        ones, b = np.ones((1, self.n)), self._factor.shape[1] - 1
+        whitened, corner, norms = self._whiten(ones)[0], np.zeros((b, b)), np.zeros(self.n + 1)
+        for start, stop in reversed(list(paced(0, self.n, 3 * b * b + 32))):
             banded.spill_norms(self._factor, whitened, corner, norms, start, stop)
         norms[1:] += np.cumsum(whitened**2)
-        cross = np.concatenate([[0.0], np.cumsum(self._apply(ones)[0])])
+        cross = np.concatenate([[0.0], np.cumsum(self.apply(ones)[0])])
         return StepNorms(cross, norms - cross)
 
 
@@ -82,7 +82,7 @@ class RegularBandedPrecision(SettlingPrecision, BandedPrecision):
     """On a full grid the columns of the factor settle, and only those before that are computed."""
 
     def __init__(self, column: Floats, n: int) -> None:
-        self._n, b = n, column.size - 1
+        self.n, b = n, column.size - 1
         length = 16 * column.size
         while True:
             length = min(4 * length, n)
@@ -96,7 +96,7 @@ class RegularBandedPrecision(SettlingPrecision, BandedPrecision):
                 break
         self._finish(2.0 * float(abs(column).sum()))
 
-    _colour = BandedPrecision._colour
+    colour = BandedPrecision.colour
 
 
 def cholesky(band: Floats) -> Floats:

@@ -7,9 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import LinAlgError
 
-from .._arrays import as_finite
-from .._limits import require_memory
-from .._types import Data, Floats, Integers
+from .._core.types import Floats, Integers
 
 # Past this condition number, a factorisation of the covariance itself leaves under four digits.
 MAX_CONDITION = 1e12
@@ -57,14 +55,14 @@ class Filtered(NamedTuple):
 
 
 class QuadraticForm(ABC):
-    """A positive definite matrix M of order `_n`: a precision, or for CUSUM a covariance."""
+    """A positive definite matrix M of order `n`: a precision, or for CUSUM a covariance."""
 
-    _n: int
+    n: int
     # Whether windows of one width have much the same norm wherever they lie.
-    _homogeneous = False
+    homogeneous = False
 
     @abstractmethod
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         """M times each row of a C-contiguous array."""
 
     @abstractmethod
@@ -72,13 +70,13 @@ class QuadraticForm(ABC):
 
     @property
     @abstractmethod
-    def _nbytes(self) -> int: ...
+    def nbytes(self) -> int: ...
 
     @cached_property
-    def _step_norms(self) -> StepNorms:
+    def step_norms(self) -> StepNorms:
         return self._compute_step_norms()
 
-    def _window_norms(self, starts: Integers, stops: Integers) -> Floats:
+    def window_norms(self, starts: Integers, stops: Integers) -> Floats:
         """``wᵀMw`` for each w that marks ``start:stop``, closely enough for calibration.
 
         Windows that lie well apart share one product, with alternating signs against cross terms.
@@ -87,66 +85,48 @@ class QuadraticForm(ABC):
         norms = np.empty(starts.size)
         for group in _separated_groups(starts, stops):
             signs = np.where(np.arange(group.size) % 4 < 2, 1.0, -1.0)
-            probe = np.zeros(self._n + 1)
+            probe = np.zeros(self.n + 1)
             probe[starts[group]], probe[stops[group]] = signs, -signs
-            product = self._apply(np.cumsum(probe[:-1])[None])[0]
+            product = self.apply(np.cumsum(probe[:-1])[None])[0]
             bounds = np.column_stack([starts[group], stops[group]]).ravel()
             norms[group] = signs * np.add.reduceat(np.append(product, 0.0), bounds)[::2]
         return norms[repeats.ravel()]
 
 
-class Precision(QuadraticForm):
-    """The inverse of the covariance matrix of n samples, as `NoiseModel.precision` returns it."""
+class Backend(QuadraticForm):
+    """The inverse of the covariance matrix of n samples, in whichever form suits the model."""
 
     @property
     @abstractmethod
     def logdet(self) -> float:
         """The log-determinant of the covariance Σ (that of the precision is its negative)."""
 
-    def solve(self, x: Data) -> Floats:
-        """``Σ⁻¹x``, for `x` of shape (n,) or (n, k)."""
-        array = as_finite(x, "x")
-        if array.ndim not in (1, 2) or array.shape[0] != self._n:
-            raise ValueError(f"x must have shape ({self._n},) or ({self._n}, k), not {array.shape}")
-        if array.size == 0:
-            return np.empty(array.shape)
-        rows = np.require(array.reshape(self._n, -1).T, requirements=["C", "W"])
-        return self._apply(rows).T.reshape(array.shape)
-
-    def toarray(self) -> Floats:
-        """``Σ⁻¹`` as a dense array."""
-        require_memory(8 * self._n**2, f"a dense inverse of order {self._n:,}", "use solve()")
-        return self._dense()
-
-    def __repr__(self) -> str:
-        return f"<Precision of {self._n} samples>"
-
     @abstractmethod
-    def _colour(self, normals: Floats) -> None:
+    def colour(self, normals: Floats) -> None:
         """Turn each row of standard normals into an exact draw of the noise, in place."""
 
     @property
-    def _streamed_reach(self) -> int | None:
-        """If `_filter` leaves its work to the scan, the reach p. It then reads only 2p of each end."""
+    def streamed_reach(self) -> int | None:
+        """If `filter` leaves its work to the scan, the reach p. It then reads only 2p of each end."""
         return None
 
-    def _check(self) -> None:
+    def check(self) -> None:
         """Raise now what a back end that factors lazily would raise on first use."""
 
-    def _dense(self) -> Floats:
-        inverse = np.empty((self._n, self._n))
-        for start in range(0, self._n, 256):
+    def dense(self) -> Floats:
+        inverse = np.empty((self.n, self.n))
+        for start in range(0, self.n, 256):
             block = inverse[start : start + 256]
-            block[:] = self._apply(np.eye(len(block), self._n, start))
+            block[:] = self.apply(np.eye(len(block), self.n, start))
         return inverse
 
-    def _gram(self, rows: Floats) -> tuple[Floats, float]:
+    def gram(self, rows: Floats) -> tuple[Floats, float]:
         """``rows Σ⁻¹ rowsᵀ`` and the log-determinant: all that a likelihood needs."""
-        return np.einsum("it,jt->ij", rows, self._apply(rows)), self.logdet
+        return np.einsum("it,jt->ij", rows, self.apply(rows)), self.logdet
 
-    def _filter(self, values: Floats, center: float, total: float) -> Filtered:
+    def filter(self, values: Floats, center: float, total: float) -> Filtered:
         """``Σ⁻¹(values - center)``, given the `total` of those deviations."""
-        product = self._apply((values - center)[None])[0]
+        product = self.apply((values - center)[None])[0]
         return Filtered(product, 0.0, IDENTITY_TAPS, NO_EDGES, float(product.sum()))
 
 

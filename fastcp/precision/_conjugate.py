@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from .._types import Floats
+from .._core.types import Floats
 
 # The residual allowed, relative to |T| |x| + |b|: what a direct method would leave.
 _BACKWARD_ERROR = 2e-15
@@ -19,7 +19,7 @@ class ConjugateGradients:
     """O(n log n) an iteration and O(n) memory."""
 
     def __init__(self, column: Floats) -> None:
-        n = self._n = column.size
+        n = self.n = column.size
         self._unit = float(column[0])
         column = column / self._unit
         self._size = fft.next_fast_len(2 * n - 1, real=True)
@@ -34,12 +34,12 @@ class ConjugateGradients:
         """The solution, or None if the matrix proves indefinite or the true residual stays large."""
         size = float(abs(rhs).max())
         if size == 0.0:
-            return np.zeros(self._n)
+            return np.zeros(self.n)
         if not self._eigenvalues.min() > 0.0:
             return None
         rhs = rhs / size
         rhs_norm, matrix_norm = math.sqrt(_dot(rhs, rhs)), float(abs(self._spectrum).max())
-        solution, residual, direction = np.zeros(self._n), rhs.copy(), np.zeros(self._n)
+        solution, residual, direction = np.zeros(self.n), rhs.copy(), np.zeros(self.n)
         alignment = 1.0
         for _ in range(max_iterations):
             preconditioned = self._precondition(residual)
@@ -64,12 +64,12 @@ class ConjugateGradients:
     def _multiply(self, vector: Floats) -> Floats:
         transform = fft.rfft(vector, self._size)
         transform *= self._spectrum
-        return fft.irfft(transform, self._size, overwrite_x=True)[: self._n]
+        return fft.irfft(transform, self._size, overwrite_x=True)[: self.n]
 
     def _precondition(self, vector: Floats) -> Floats:
         transform = fft.rfft(vector, self._circulant_size)
         transform /= self._eigenvalues
-        return fft.irfft(transform, self._circulant_size, overwrite_x=True)[: self._n]
+        return fft.irfft(transform, self._circulant_size, overwrite_x=True)[: self.n]
 
 
 def iteration_budget(n: int) -> int:

@@ -5,26 +5,26 @@ from abc import abstractmethod
 import numpy as np
 from scipy import fft
 
-from .._types import Floats, Integers
+from .._core.types import Floats, Integers
 from ._base import QuadraticForm, StepNorms
 
 
 class RegularCovariance(QuadraticForm):
     """`column` is the autocovariance, and is zero beyond its end."""
 
-    _homogeneous = True
+    homogeneous = True
 
     def __init__(self, column: Floats, n: int) -> None:
-        self._n, self._column = n, column
+        self.n, self._column = n, column
         growth = 2.0 * np.cumsum(column) - column[0]
         self._slope = float(growth[-1])
         self._sum_variances = np.concatenate([[0.0], np.cumsum(growth)])
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         return 48 * self._column.size
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         return _two_sided(self._column, rows)
 
     def _variance_of_sum(self, width: Integers) -> Floats:
@@ -32,12 +32,12 @@ class RegularCovariance(QuadraticForm):
         return self._sum_variances[inside] + self._slope * (width - inside)
 
     def _compute_step_norms(self) -> StepNorms:
-        short = min(self._n, 2 * self._column.size)
+        short = min(self.n, 2 * self._column.size)
         before = self._variance_of_sum(np.arange(short + 1))
         cross = 0.5 * (before + before[-1] - before[::-1])
-        return StepNorms(cross, before - cross, short // 2, self._n - short, self._slope)
+        return StepNorms(cross, before - cross, short // 2, self.n - short, self._slope)
 
-    def _window_norms(self, starts: Integers, stops: Integers) -> Floats:
+    def window_norms(self, starts: Integers, stops: Integers) -> Floats:
         return self._variance_of_sum(stops - starts)
 
 
@@ -47,7 +47,7 @@ class _UnevenCovariance(QuadraticForm):
         """Twice the sum of each row up to the diagonal, which counts once."""
 
     def _compute_step_norms(self) -> StepNorms:
-        cross = np.concatenate([[0.0], np.cumsum(self._apply(np.ones((1, self._n)))[0])])
+        cross = np.concatenate([[0.0], np.cumsum(self.apply(np.ones((1, self.n)))[0])])
         return StepNorms(cross, np.concatenate([[0.0], np.cumsum(self._lower_row_sums())]) - cross)
 
 
@@ -57,23 +57,23 @@ class GappyCovariance(_UnevenCovariance):
     def __init__(self, column: Floats, slots: Integers) -> None:
         # A gap longer than the covariance is as good as one of just that length.
         jumps = np.minimum(np.diff(slots), column.size)
-        self._n, self._column = slots.size, column
+        self.n, self._column = slots.size, column
         self._slots = np.concatenate([[0], np.cumsum(jumps)])
 
     @property
-    def _nbytes(self) -> int:
-        return self._column.nbytes + 24 * self._n
+    def nbytes(self) -> int:
+        return self._column.nbytes + 24 * self.n
 
     def _filled(self, rows: Floats) -> Floats:
         filled = np.zeros((len(rows), self._slots[-1] + 1))
         filled[:, self._slots] = rows
         return filled
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         return _two_sided(self._column, self._filled(rows))[:, self._slots]
 
     def _lower_row_sums(self) -> Floats:
-        present = self._filled(np.ones((1, self._n)))[0]
+        present = self._filled(np.ones((1, self.n)))[0]
         size = fft.next_fast_len(present.size + self._column.size, real=True)
         causal = fft.irfft(fft.rfft(present, size) * fft.rfft(self._column, size), size)
         return 2.0 * causal[self._slots] - self._column[0]
@@ -83,13 +83,13 @@ class BandCovariance(_UnevenCovariance):
     """``band[t, k]`` is entry (t + k, t)."""
 
     def __init__(self, band: Floats) -> None:
-        self._n, self._diagonals = len(band), band.T.copy()
+        self.n, self._diagonals = len(band), band.T.copy()
 
     @property
-    def _nbytes(self) -> int:
-        return self._diagonals.nbytes + 16 * self._n
+    def nbytes(self) -> int:
+        return self._diagonals.nbytes + 16 * self.n
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         products = rows * self._diagonals[0]
         for k, diagonal in enumerate(self._diagonals[1:], 1):
             products[:, k:] += diagonal[:-k] * rows[:, :-k]

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import linalg
 
+from .._core.types import Floats, Integers
 from .._kernels.sums import weighted_products
-from .._types import Floats, Integers
-from ._base import MAX_CONDITION, Precision, StepNorms, inaccurate
+from ._base import MAX_CONDITION, Backend, StepNorms, inaccurate
 
 
-class DensePrecision(Precision):
+class DensePrecision(Backend):
     def __init__(self, covariance: Floats) -> None:
-        self._n = len(covariance)
+        self.n = len(covariance)
         norm = float(abs(covariance).sum(axis=0).max())
         self._factor, failed = linalg.lapack.dpotrf(covariance.T, lower=1, overwrite_a=1)
         if failed:
@@ -20,8 +20,8 @@ class DensePrecision(Precision):
             raise inaccurate(f"its condition number is about {1 / max(reciprocal, 1e-99):.0e}")
 
     @property
-    def _nbytes(self) -> int:
-        return self._factor.nbytes + 16 * self._n
+    def nbytes(self) -> int:
+        return self._factor.nbytes + 16 * self.n
 
     @property
     def logdet(self) -> float:
@@ -30,13 +30,13 @@ class DensePrecision(Precision):
     def _whiten(self, rows: Floats) -> Floats:
         return linalg.solve_triangular(self._factor, rows.T, lower=True, check_finite=False).T
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         return linalg.cho_solve((self._factor, True), rows.T, check_finite=False).T
 
-    def _gram(self, rows: Floats) -> tuple[Floats, float]:
+    def gram(self, rows: Floats) -> tuple[Floats, float]:
         return weighted_products(np.ascontiguousarray(self._whiten(rows)), np.ones(1)), self.logdet
 
-    def _colour(self, normals: Floats) -> None:
+    def colour(self, normals: Floats) -> None:
         normals[:] = normals @ self._factor.T
 
     def _compute_step_norms(self) -> StepNorms:
@@ -46,7 +46,7 @@ class DensePrecision(Precision):
         norms = np.concatenate([[0.0], np.einsum("ij,ij->i", whitened, whitened)])
         return StepNorms(cross, norms - cross)
 
-    def _window_norms(self, starts: Integers, stops: Integers) -> Floats:
-        places = np.arange(self._n)
+    def window_norms(self, starts: Integers, stops: Integers) -> Floats:
+        places = np.arange(self.n)
         windows = (starts[:, None] <= places) & (places < stops[:, None])
         return np.square(self._whiten(windows.astype(float))).sum(axis=1)

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import fft
 
+from .._core.limits import MAX_RECURSION_ORDER, paced
+from .._core.types import Floats
 from .._kernels import innovations as kernels
 from .._kernels import kalman
 from .._kernels.jit import read_only
-from .._limits import MAX_RECURSION_ORDER, paced
-from .._types import Floats
 from ._banded import BandedPrecision
-from ._base import Precision
+from ._base import Backend
 from ._dense import DensePrecision
 from ._state_space import StateSpacePrecision
 from ._stationary import StationaryPrecision
@@ -18,7 +18,7 @@ _LONGEST_DIRECT_FILTER = 96
 _ENTRIES_AT_ONCE = 2**18
 
 
-def innovations(precision: Precision, rows: Floats) -> tuple[Floats, Floats]:
+def innovations(precision: Backend, rows: Floats) -> tuple[Floats, Floats]:
     """Each row's standardised prediction errors, and their log variances, of which the last repeats."""
     if isinstance(precision, StateSpacePrecision):
         return _filtered(precision, rows)
@@ -27,14 +27,14 @@ def innovations(precision: Precision, rows: Floats) -> tuple[Floats, Floats]:
     if isinstance(precision, DensePrecision):
         return np.ascontiguousarray(precision._whiten(rows)), 2.0 * np.log(precision._factor.diagonal())
     assert isinstance(precision, StationaryPrecision)
-    return _predicted(*precision._prediction, rows)
+    return _predicted(*precision.prediction, rows)
 
 
-def upper_half(precision: Precision, rows: Floats) -> Floats:
+def upper_half(precision: Backend, rows: Floats) -> Floats:
     """Each row times the upper triangle of the precision, with its diagonal halved."""
     (count, n), out = rows.shape, np.empty(rows.shape)
     if isinstance(precision, StationaryPrecision):
-        predictor, variance = precision._prediction
+        predictor, variance = precision.prediction
         _require_time(n * predictor.size)
         scaled, band = predictor / np.sqrt(variance), np.zeros(predictor.size)
         for start, stop in paced(0, n, (count + 2) * (predictor.size + 8)):
@@ -50,7 +50,7 @@ def upper_half(precision: Precision, rows: Floats) -> Floats:
         height = max(_ENTRIES_AT_ONCE // n, 1)
         for start in range(0, n, height):
             units = np.eye(min(height, n - start), n, start)
-            block = np.triu(precision._apply(units), start) * (1.0 - 0.5 * units)
+            block = np.triu(precision.apply(units), start) * (1.0 - 0.5 * units)
             out[:, start : start + height] = rows @ block.T
     return out
 

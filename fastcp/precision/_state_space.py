@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._core.limits import paced, require_memory
+from .._core.sampling import Sampling
+from .._core.types import Floats
 from .._kernels import kalman
 from .._kernels.jit import read_only
 from .._kernels.logs import log_product
 from .._kernels.settled import STATES, constant_filter
 from .._kernels.sums import weighted_products
-from .._limits import paced, require_memory
-from .._sampling import Sampling
-from .._types import Floats
-from ._base import IDENTITY_TAPS, NO_EDGES, Filtered, Precision, StepNorms, inaccurate
+from ._base import IDENTITY_TAPS, NO_EDGES, Backend, Filtered, StepNorms, inaccurate
 from ._stationary import SettlingPrecision
 from ._system import System, kernel_shape
 
@@ -37,17 +37,17 @@ class _Stretch(NamedTuple):
     weights: Floats
 
 
-class StateSpacePrecision(Precision):
+class StateSpacePrecision(Backend):
     """For uneven sampling. A likelihood streams through; anything else stores the filter."""
 
     def __init__(self, system: System, sampling: Sampling) -> None:
-        self._n, self._system, self._sampling = sampling.n, system, sampling
+        self.n, self._system, self._sampling = sampling.n, system, sampling
         self._shape = kernel_shape(system.dimension)
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         d = self._system.dimension
-        return 8 * self._n * (d + 6 + (d * d if self._sampling.step is None else 0))
+        return 8 * self.n * (d + 6 + (d * d if self._sampling.step is None else 0))
 
     def _advance(
         self, moves: tuple[Floats, Floats], kinds: NDArray[np.int32], covariance: Floats, count: int
@@ -68,8 +68,8 @@ class StateSpacePrecision(Precision):
         if sampling.step is not None:
             counts, kinds = sampling.jumps
             moves = self._system.over_steps(sampling.step, counts)
-        for start in range(0, self._n, _CHUNK):
-            count = min(_CHUNK, self._n - start)
+        for start in range(0, self.n, _CHUNK):
+            count = min(_CHUNK, self.n - start)
             if sampling.intervals is None:
                 yield self._advance(moves, kinds[start : start + count], covariance, count)
             else:
@@ -80,38 +80,38 @@ class StateSpacePrecision(Precision):
 
     @cached_property
     def _stored(self) -> _Stretch:
-        require_memory(self._nbytes, f"a filter for {self._n:,} samples", "split the series")
+        require_memory(self.nbytes, f"a filter for {self.n:,} samples", "split the series")
         transitions, _, gains, weights = zip(*self._stretches(), strict=True)
         if self._sampling.step is None:
-            table, kinds = np.concatenate(transitions, axis=2), np.arange(self._n, dtype=np.int32)
+            table, kinds = np.concatenate(transitions, axis=2), np.arange(self.n, dtype=np.int32)
         else:
             table, kinds = transitions[0], self._sampling.jumps[1]
         return _Stretch(table, kinds, np.concatenate(gains), np.concatenate(weights))
 
-    def _check(self) -> None:
+    def check(self) -> None:
         _ = self._stored
 
     @property
     def logdet(self) -> float:
         weights = self._stored.weights
-        return -log_product(weights) - (self._n - weights.size) * math.log(weights[-1])
+        return -log_product(weights) - (self.n - weights.size) * math.log(weights[-1])
 
     def _solve_into(self, values: Floats, center: float, out: Floats) -> float:
         state = np.zeros(self._system.dimension)
         kalman.innovations(self._shape, *self._stored[:3], values, center, state, out)
         return kalman.smooth(self._shape, *self._stored, out, np.zeros(self._system.dimension))
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         products = np.empty(rows.shape)
         for values, out in zip(read_only(rows), products, strict=True):
             self._solve_into(values, 0.0, out)
         return products
 
-    def _filter(self, values: Floats, center: float, total: float) -> Filtered:
-        product = np.empty(self._n)
+    def filter(self, values: Floats, center: float, total: float) -> Filtered:
+        product = np.empty(self.n)
         return Filtered(product, 0.0, IDENTITY_TAPS, NO_EDGES, self._solve_into(values, center, product))
 
-    def _gram(self, rows: Floats) -> tuple[Floats, float]:
+    def gram(self, rows: Floats) -> tuple[Floats, float]:
         states = np.zeros((len(rows), self._system.dimension))
         gram, logdet, start = np.zeros((len(rows), len(rows))), 0.0, 0
         rows = read_only(rows)
@@ -124,13 +124,13 @@ class StateSpacePrecision(Precision):
             logdet, start = logdet - log_product(stretch.weights), stop
         return gram, logdet
 
-    def _colour(self, normals: Floats) -> None:
-        for start, stop in paced(0, len(normals), 4 * self._n * self._system.dimension**2):
+    def colour(self, normals: Floats) -> None:
+        for start, stop in paced(0, len(normals), 4 * self.n * self._system.dimension**2):
             kalman.colour(self._shape, *self._stored, normals[start:stop])
 
     def _compute_step_norms(self) -> StepNorms:
         tails = kalman.tail_norms(self._shape, *self._stored)
-        cross = np.concatenate([[0.0], np.cumsum(self._apply(np.ones((1, self._n)))[0])])
+        cross = np.concatenate([[0.0], np.cumsum(self.apply(np.ones((1, self.n)))[0])])
         return StepNorms(cross, tails - cross[-1] + cross)
 
 
@@ -138,15 +138,15 @@ class RegularStateSpacePrecision(SettlingPrecision, StateSpacePrecision):
     """On a full grid the gain settles, and the filter is constant from then on."""
 
     @property
-    def _nbytes(self) -> int:
+    def nbytes(self) -> int:
         return 8 * self._stored.weights.size * (self._system.dimension + 32)
 
     @cached_property
     def _stored(self) -> _Stretch:
         moves = self._system.over_steps(self._sampling.step or 1.0, np.ones(1, np.int64))
         covariance, stretches, done = self._system.stationary.copy(), [], 0
-        while done < self._n:
-            before, count = covariance.copy(), min(max(done, 256), self._n - done, 64 * _CHUNK)
+        while done < self.n:
+            before, count = covariance.copy(), min(max(done, 256), self.n - done, 64 * _CHUNK)
             stretches.append(self._advance(moves, _ALWAYS_FIRST, covariance, count))
             done += count
             deviations = np.sqrt(abs(covariance.diagonal()))
@@ -160,8 +160,8 @@ class RegularStateSpacePrecision(SettlingPrecision, StateSpacePrecision):
         """From where `constant_filter` takes over, and its systems for the two passes."""
         (transitions, _, gains, weights), d = self._stored, self._system.dimension
         forward, backward = np.zeros((2, STATES + 1, STATES + 1))
-        if d > STATES or self._n < weights.size + _SHORTEST_CONSTANT:
-            return self._n, forward, backward
+        if d > STATES or self.n < weights.size + _SHORTEST_CONSTANT:
+            return self.n, forward, backward
         forward[:d, :d] = transitions[:, :, 0]
         forward[:d, 0] -= gains[-1]
         forward[:d, -1], forward[-1, 0], forward[-1, -1] = gains[-1], -1.0, 1.0
@@ -172,23 +172,23 @@ class RegularStateSpacePrecision(SettlingPrecision, StateSpacePrecision):
     def _innovations(self, values: Floats, center: float, out: Floats) -> None:
         (head, forward, _), state = self._constant, np.zeros(max(self._system.dimension, STATES))
         kalman.innovations(self._shape, *self._stored[:3], values[:head], center, state, out[:head])
-        if head < self._n:
+        if head < self.n:
             constant_filter(forward, values[head:], center, False, state, out[head:])
 
     def _solve_into(self, values: Floats, center: float, out: Floats) -> float:
-        if values.size < self._n:  # the first samples alone, to find the predictor
+        if values.size < self.n:  # the first samples alone, to find the predictor
             return super()._solve_into(values, center, out)
         (head, _, backward), state = self._constant, np.zeros(max(self._system.dimension, STATES))
         self._innovations(values, center, out)
         total = 0.0
-        if head < self._n:
+        if head < self.n:
             total = constant_filter(backward, read_only(out[head:]), 0.0, True, state, out[head:])
         return total + kalman.smooth(self._shape, *self._stored, out[:head], state)
 
-    def _gram(self, rows: Floats) -> tuple[Floats, float]:
+    def gram(self, rows: Floats) -> tuple[Floats, float]:
         errors = np.empty(rows.shape)
         for values, out in zip(read_only(rows), errors, strict=True):
             self._innovations(values, 0.0, out)
         return weighted_products(errors, self._stored.weights), self.logdet
 
-    _colour = StateSpacePrecision._colour
+    colour = StateSpacePrecision.colour

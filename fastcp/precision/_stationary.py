@@ -5,50 +5,50 @@ from functools import cached_property
 
 import numpy as np
 
+from .._core.limits import paced
+from .._core.types import Floats, Integers
 from .._kernels import norms
 from .._kernels.autoregressive import colour, step_down
 from .._kernels.toeplitz import trench
-from .._limits import paced
-from .._types import Floats, Integers
-from ._base import Precision, StepNorms
+from ._base import Backend, StepNorms
 
 
-class StationaryPrecision(Precision):
-    _homogeneous = True
+class StationaryPrecision(Backend):
+    homogeneous = True
 
     @property
     @abstractmethod
-    def _prediction(self) -> tuple[Floats, float]:
+    def prediction(self) -> tuple[Floats, float]:
         """The predictor of order n - 1 without its negligible tail, and its error variance."""
 
     @cached_property
-    def _cumulated(self) -> Floats:
-        return np.cumsum(self._prediction[0])
+    def cumulated(self) -> Floats:
+        return np.cumsum(self.prediction[0])
 
     def _compute_step_norms(self) -> StepNorms:
-        sums, variance = self._cumulated, self._prediction[1]
-        short = min(self._n, 2 * sums.size)
+        sums, variance = self.cumulated, self.prediction[1]
+        short = min(self.n, 2 * sums.size)
         cross, excess = norms.step_products(sums, variance, short)
-        return StepNorms(cross, excess, short // 2, self._n - short, float(sums[-1] ** 2 / variance))
+        return StepNorms(cross, excess, short // 2, self.n - short, float(sums[-1] ** 2 / variance))
 
-    def _window_norms(self, starts: Integers, stops: Integers) -> Floats:
-        return norms.window_norms(self._cumulated, self._n, starts, stops) / self._prediction[1]
+    def window_norms(self, starts: Integers, stops: Integers) -> Floats:
+        return norms.window_norms(self.cumulated, self.n, starts, stops) / self.prediction[1]
 
-    def _colour(self, normals: Floats) -> None:
-        predictor, variance = self._prediction
+    def colour(self, normals: Floats) -> None:
+        predictor, variance = self.prediction
         reflections = step_down(predictor, 0)[1]
-        for start, stop in paced(0, len(normals), 4 * self._n * predictor.size):
+        for start, stop in paced(0, len(normals), 4 * self.n * predictor.size):
             colour(reflections, variance**0.5, normals[start:stop])
 
-    def _dense(self) -> Floats:
-        predictor, variance = self._prediction
-        forward = np.zeros(self._n)
+    def dense(self) -> Floats:
+        predictor, variance = self.prediction
+        forward = np.zeros(self.n)
         forward[: predictor.size] = predictor / np.sqrt(variance)
         # Trench's recursion multiplies pairs of taps, and subnormal products are slow.
         forward[abs(forward) < 1e-30 * forward[0]] = 0.0
         shifted = np.concatenate([[0.0], forward[:0:-1]])
-        inverse = np.empty((self._n, self._n))
-        for start, stop in paced(0, self._n, 4 * self._n):
+        inverse = np.empty((self.n, self.n))
+        for start, stop in paced(0, self.n, 4 * self.n):
             trench(forward, shifted, inverse, start, stop)
         return inverse
 
@@ -57,13 +57,13 @@ class SettlingPrecision(StationaryPrecision):
     """A back end whose recursion runs at any length, so that it can solve for its own predictor."""
 
     @cached_property
-    def _prediction(self) -> tuple[Floats, float]:
+    def prediction(self) -> tuple[Floats, float]:
         length = 256
         while True:
-            length = min(2 * length, self._n)
-            last_row = self._apply(np.eye(1, length, length - 1))[0]
+            length = min(2 * length, self.n)
+            last_row = self.apply(np.eye(1, length, length - 1))[0]
             predictor = without_tail(last_row[::-1] / last_row[-1])
-            if length == self._n or 2 * predictor.size <= length:
+            if length == self.n or 2 * predictor.size <= length:
                 return predictor, 1.0 / float(last_row[-1])
 
 

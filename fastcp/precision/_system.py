@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.types import Floats, Integers
 from .._kernels.transitions import discretise, taylor_terms
-from .._types import Floats, Integers
 
 _LARGEST_UNROLLED = 4
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy import fft
 
+from .._core.limits import MAX_RECURSION_ORDER, paced
+from .._core.types import Floats
 from .._kernels.autoregressive import apply_precision
 from .._kernels.toeplitz import durbin
-from .._limits import MAX_RECURSION_ORDER, paced
-from .._types import Floats
 from ._base import MAX_CONDITION, inaccurate
 from ._conjugate import ConjugateGradients, iteration_budget
 from ._stationary import StationaryPrecision, without_tail
@@ -25,13 +25,13 @@ _NO_TABLE = np.empty((0, 0))
 
 class ToeplitzPrecision(StationaryPrecision):
     def __init__(self, column: Floats, max_condition: float = MAX_CONDITION) -> None:
-        self._n = column.size
+        self.n = column.size
         unit = float(column[0])
         if not unit > 0.0:
             raise inaccurate("it is not positive definite, as its variance is not positive")
         correlation = column / unit
         self._predictor, variance, logdet = _factor(correlation)
-        self._variance, self._logdet = variance * unit, float(logdet + self._n * np.log(unit))
+        self._variance, self._logdet = variance * unit, float(logdet + self.n * np.log(unit))
         # A row sum bounds the norm of the matrix, and the last row of its inverse is known.
         condition = float(abs(correlation).sum() * np.square(self._predictor).sum() / variance)
         if condition > max_condition:
@@ -42,26 +42,26 @@ class ToeplitzPrecision(StationaryPrecision):
         return self._logdet
 
     @property
-    def _prediction(self) -> tuple[Floats, float]:
+    def prediction(self) -> tuple[Floats, float]:
         return self._predictor, self._variance
 
     @property
-    def _nbytes(self) -> int:
-        return 48 * self._predictor.size + 40 * self._n
+    def nbytes(self) -> int:
+        return 48 * self._predictor.size + 40 * self.n
 
     @cached_property
     def _spectra(self) -> tuple[int, np.ndarray, np.ndarray]:
-        n, a = self._n, self._predictor
+        n, a = self.n, self._predictor
         size = fft.next_fast_len(n + a.size - 1, real=True)
         shifted = np.zeros(n)
         shifted[n - a.size + 1 :] = a[:0:-1]
         return size, fft.rfft(a, size), fft.rfft(shifted, size)
 
-    def _apply(self, rows: Floats) -> Floats:
+    def apply(self, rows: Floats) -> Floats:
         if self._predictor.size <= _LONGEST_DIRECT_FILTER:
             return apply_precision(self._predictor, self._variance, rows)
         # Gohberg and Semencul's A Aᵀ - B Bᵀ. Only the last p rows of B are not zero.
-        n, p = self._n, self._predictor.size - 1
+        n, p = self.n, self._predictor.size - 1
         size, forward, shifted = self._spectra
         transform = fft.rfft(rows, size)
         through_a = fft.irfft(transform * forward.conj(), size)[:, :n]

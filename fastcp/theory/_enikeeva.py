@@ -8,15 +8,15 @@ import math
 import numpy as np
 from scipy import special
 
-from .. import _arguments
-from .._sampling import Sampling
-from .._types import Alternative
+from .._core import arguments
+from .._core.sampling import Sampling
+from .._core.types import Alternative
+from .._design.windows import Windows, all_scales
+from .._engine.options import check_options
 from ..calibration._bump_threshold import BumpThreshold
-from ..calibration._window_power import PowerCurve
-from ..calibration._windows import Windows, all_scales
 from ..noise import NoiseModel, White
-from ..offline._options import check_options
 from ..precision._windows import window_norms
+from ._window_power import PowerCurve
 
 
 def bump_threshold(width: int, n: int, *, alpha: float = 0.05) -> float:
@@ -26,7 +26,7 @@ def bump_threshold(width: int, n: int, *, alpha: float = 0.05) -> float:
     ones (eq. 4.3) it does so only in the limit.
     """
     width, n = _sizes(width, n)
-    return BumpThreshold(width / n).threshold(_arguments.probability(alpha, "alpha"))
+    return BumpThreshold(width / n).threshold(arguments.probability(alpha, "alpha"))
 
 
 def bump_detection_boundary(width: int, n: int, noise: NoiseModel | None = None) -> float:
@@ -68,7 +68,7 @@ def bump_miss_bound(
 
     Enikeeva et al. (2020), Theorem 2.2: ``P(|Z| > |height| sqrt(least norm) - threshold)``.
     """
-    mean = abs(_arguments.real(height, "height")) * math.sqrt(bump_norm_range(width, n, noise)[0])
+    mean = abs(arguments.real(height, "height")) * math.sqrt(bump_norm_range(width, n, noise)[0])
     return min(2.0 * float(special.ndtr(bump_threshold(width, n, alpha=alpha) - mean)), 1.0)
 
 
@@ -79,7 +79,7 @@ def bump_sufficient_height(
 
     Enikeeva et al. (2020), Corollary 2.3: eq. (2.8), with the least ε that eq. (2.7) allows.
     """
-    (width, n), alpha = _sizes(width, n), _arguments.probability(alpha, "alpha")
+    (width, n), alpha = _sizes(width, n), arguments.probability(alpha, "alpha")
     roots = sum(math.sqrt(math.log(ratio)) for ratio in (n / width, 2 / alpha, 1 / alpha))
     return roots * math.sqrt(2.0 / bump_norm_range(width, n, noise)[0])
 
@@ -118,7 +118,7 @@ def bump_power(
     The scores of the windows around the bump are drawn with a fixed seed, so the answer is repeatable,
     and has a standard error of at most 0.005.
     """
-    height = _arguments.real(height, "height")
+    height = arguments.real(height, "height")
     if (alternative == "greater" and height < 0) or (alternative == "less" and height > 0):
         raise ValueError(
             f"alternative={alternative!r} does not look for a height of {height}; negate it"
@@ -140,7 +140,7 @@ def smallest_bump(
     known_baseline: bool = False,
 ) -> float:
     """The absolute height that `fastcp.bump` detects with the chance `power`. See `bump_power`."""
-    if _arguments.probability(power, "power") <= _arguments.probability(alpha, "alpha"):
+    if arguments.probability(power, "power") <= arguments.probability(alpha, "alpha"):
         raise ValueError(f"power must be above alpha, {alpha}, which no bump at all reaches")
     return _curve(width, n, noise, alpha, alternative, method, known_width, known_baseline).height(power)
 
@@ -156,14 +156,14 @@ def _curve(
     known_baseline: bool,
 ) -> PowerCurve:
     (width, n), options = _sizes(width, n), check_options(alpha, alternative, "formula", False, 0)
-    _arguments.choice(method, "method", ("glrt", "sum"))
+    arguments.choice(method, "method", ("glrt", "sum"))
     widths = (width,) if known_width else all_scales(n)
     windows = Windows(n, widths, not known_baseline, abs(options.sign), method == "sum")
     return PowerCurve(windows, width, _known(noise), options.alpha)
 
 
 def _sizes(width: int, n: int) -> tuple[int, int]:
-    width, n = _arguments.count(width, "width"), _arguments.count(n, "n", 2)
+    width, n = arguments.count(width, "width"), arguments.count(n, "n", 2)
     if width >= n:
         raise ValueError(f"width must be below n, {n}, not {width}")
     return width, n

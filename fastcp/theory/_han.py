@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .. import _arguments
-from .._types import Floats
+from .._core import arguments
+from .._core.types import Floats
+from .._engine.options import candidates
 from ..noise import NoiseModel
-from ..offline._options import candidates
 
 # Eigenvalues of this order take under a second, during which Ctrl-C waits.
 _LONGEST = 2000
@@ -56,7 +56,7 @@ def covariance_break_thresholds(
     null, alternative : float
         If ``null <= alternative``, any threshold between them bounds both errors (Theorem C.1).
     """
-    delta = _arguments.probability(delta, "delta")
+    delta = arguments.probability(delta, "delta")
     null, alternative, width = _means_and_range(noise, after, n, bound, trim)
     margin = width * math.sqrt(0.5 * math.log(2 * n / delta))
     return BreakThresholds(null + margin, alternative - margin)
@@ -84,12 +84,12 @@ def _means_and_range(
     for name, model in (("noise", noise), ("after", after)):
         if not isinstance(model, NoiseModel):
             raise TypeError(f"{name} must be a noise model, such as AR(0.5), not {model!r:.60}")
-    if _arguments.count(n, "n", 2) > _LONGEST:
+    if arguments.count(n, "n", 2) > _LONGEST:
         raise ValueError(
             f"n must be at most {_LONGEST:,}, as these bounds take O(n³); "
             "for a threshold at any length, use that of covariance_change"
         )
-    bound, (first, last) = _arguments.scale(bound, "bound"), candidates(n, _arguments.trim(trim))
+    bound, (first, last) = arguments.scale(bound, "bound"), candidates(n, arguments.trim(trim))
     precision = noise.precision(n).toarray()
     after.precision(n)  # refuses a covariance that cannot be factored
     old, new = (linalg.toeplitz(model.autocovariance(n)) for model in (noise, after))

@@ -6,7 +6,7 @@ of each rate open, so a rate says how the smallest detectable jump scales, not w
 
 import math
 
-from .. import _arguments
+from .._core import arguments
 from ..calibration._published import CusumBound, LikelihoodRatioBound
 from ..noise import NoiseModel
 
@@ -40,7 +40,7 @@ def keshavarz_cusum_rate(
     With `noise`, on an increasing domain (Theorem 5.2). Without, on a fixed one, where it does not
     shrink as n grows (Theorem 5.1).
     """
-    trim, log = _arguments.probability(trim, "trim"), math.log(_length(n) / _risk(delta))
+    trim, log = arguments.probability(trim, "trim"), math.log(_length(n) / _risk(delta))
     if noise is None:
         return math.sqrt((log + math.log(2)) / (trim * (1 - trim)))
     return _unit_jump(n, None, noise) * math.sqrt(log / (trim * (1 - trim)))
@@ -59,21 +59,21 @@ def keshavarz_lower_bound(
     Give `nu` for a fixed domain (Theorem 6.1, proved for half-integers), or `noise` and `trim` for an
     increasing one (Theorem 6.2).
     """
-    delta, share = _risk(delta), 1.0 if noise is None else _arguments.probability(trim, "trim")
+    delta, share = _risk(delta), 1.0 if noise is None else arguments.probability(trim, "trim")
     return _unit_jump(n, nu, noise) * math.sqrt(-math.log(delta * (2 - delta)) / share)
 
 
 def _unit_jump(n: int, nu: float | None, noise: NoiseModel | None) -> float:
     if nu is not None and noise is None:
-        return _length(n) ** -_arguments.positive(nu, "nu")
+        return _length(n) ** -arguments.positive(nu, "nu")
     if nu is None and isinstance(noise, NoiseModel):
         return math.sqrt(noise.long_run_variance / _length(n))
     raise ValueError("give either nu, for a fixed domain, or a model as noise, for an increasing one")
 
 
 def _length(n: int) -> int:
-    return _arguments.count(n, "n", 2)
+    return arguments.count(n, "n", 2)
 
 
 def _risk(delta: float) -> float:
-    return _arguments.probability(delta, "delta")
+    return arguments.probability(delta, "delta")

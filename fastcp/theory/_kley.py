@@ -4,7 +4,7 @@ import math
 
 from scipy import special
 
-from .. import _arguments
+from .._core import arguments
 from ..calibration._bridge import Bridge, white_bridge
 
 
@@ -13,12 +13,12 @@ def onset_threshold(alpha: float = 0.05, n: int | None = None) -> float:
 
     With `n`, that of the discrete bridge, which the paper simulates: ``0.5826 / sqrt(n)`` higher.
     """
-    return _bridge(n).threshold(_arguments.probability(alpha, "alpha"))
+    return _bridge(n).threshold(arguments.probability(alpha, "alpha"))
 
 
 def onset_pvalue(statistic: float, n: int | None = None) -> float:
     """``exp(-2 T²)`` (Kley et al., 2024, eq. 17): the inverse of `onset_threshold`."""
-    return math.exp(_bridge(n).log_pvalue(_arguments.real(statistic, "statistic")))
+    return math.exp(_bridge(n).log_pvalue(arguments.real(statistic, "statistic")))
 
 
 def onset_power(gap: float, n: int, index: int, *, sigma: float = 1.0, alpha: float = 0.05) -> float:
@@ -27,11 +27,11 @@ def onset_power(gap: float, n: int, index: int, *, sigma: float = 1.0, alpha: fl
     It is the chance that a Brownian bridge crosses a line with one corner, and tends to 1 under the
     condition of Kley et al. (2024, Theorem 3.1 ii).
     """
-    n, index = _arguments.count(n, "n", 2), _arguments.count(index, "index")
+    n, index = arguments.count(n, "n", 2), arguments.count(index, "index")
     if index >= n:
         raise ValueError(f"index must be below n = {n}, not {index}")
     u, level = index / n, -onset_threshold(alpha)  # the overshoot cancels that in the threshold
-    drift = u * (1 - u) * math.sqrt(n) * _arguments.real(gap, "gap") / _arguments.scale(sigma, "sigma")
+    drift = u * (1 - u) * math.sqrt(n) * arguments.real(gap, "gap") / arguments.scale(sigma, "sigma")
     room, deviation = level - drift, math.sqrt(u * (1 - u))
     # With `r` to spare at the corner, the two sides stay clear with chances 1 - exp(-slope r).
     left, right = 2 * level / u, 2 * level / (1 - u)
@@ -49,7 +49,7 @@ def onset_location_rate(gap: float, moments: float = math.inf) -> float:
 
     The noise has θ > 2 finite `moments`. The paper gives no constant, so compare rates only.
     """
-    return _arguments.positive(gap, "gap") ** (-1.0 / (1.0 - 1.0 / _moments(moments)))
+    return arguments.positive(gap, "gap") ** (-1.0 / (1.0 - 1.0 / _moments(moments)))
 
 
 def onset_variance_rate(index: int, block: int, moments: float = math.inf) -> float:
@@ -58,16 +58,16 @@ def onset_variance_rate(index: int, block: int, moments: float = math.inf) -> fl
     η blocks of k = `block` samples precede the onset at `index`, and the noise has θ > 2 finite
     `moments`. The paper gives no constant, so compare rates only.
     """
-    block = _arguments.count(block, "block")
-    blocks = (_arguments.count(index, "index", block) + 1) // block
+    block = arguments.count(block, "block")
+    blocks = (arguments.count(index, "index", block) + 1) // block
     return 1.0 / block + blocks ** (2.0 / min(4.0, _moments(moments)) - 1.0)
 
 
 def _bridge(n: int | None) -> Bridge:
-    return Bridge(1.0) if n is None else white_bridge(1.0, _arguments.count(n, "n", 2))
+    return Bridge(1.0) if n is None else white_bridge(1.0, arguments.count(n, "n", 2))
 
 
 def _moments(moments: float) -> float:
-    if moments != math.inf and _arguments.real(moments, "moments") <= 2:
+    if moments != math.inf and arguments.real(moments, "moments") <= 2:
         raise ValueError(f"moments must be above 2, not {moments}")
     return moments

@@ -5,9 +5,9 @@ import sys
 
 import numpy as np
 
-from .. import _arguments
-from .._arrays import as_vector
-from .._types import Data
+from .._core import arguments
+from .._core.arrays import as_vector
+from .._core.types import Data
 from ..calibration._run_length import log_run_length, published_threshold
 from ..online._covariance_weights import deviations, shortest_window
 from ..online._covariance_window import require_room
@@ -15,13 +15,13 @@ from ..online._covariance_window import require_room
 
 def average_run_length(threshold: float, window: int = 100) -> float:
     """The mean number of rows to the first false alarm (Li and Li, 2023, Theorem 1)."""
-    log = log_run_length(_arguments.positive(threshold, "threshold"), _arguments.count(window, "window"))
+    log = log_run_length(arguments.positive(threshold, "threshold"), arguments.count(window, "window"))
     return math.exp(log) if log < math.log(sys.float_info.max) else math.inf
 
 
 def run_length_threshold(arl: float, window: int = 100) -> float:
     """The inverse of `average_run_length`: the threshold of ``calibration="paper"``."""
-    return published_threshold(_arguments.positive(arl, "arl"), _arguments.count(window, "window"))
+    return published_threshold(arguments.positive(arl, "arl"), arguments.count(window, "window"))
 
 
 def detection_delay_bound(
@@ -46,7 +46,7 @@ def detection_delay_bound(
         Whether to divide by ``log(window)``, as the theorem does. The paper's Table 2 does not. At
         usual windows the real delay exceeds the theorem's value, so plan with False.
     """
-    change = _arguments.scale(change, "change")
+    change = arguments.scale(change, "change")
     lag, noise = _noise_term(threshold, window, autocorrelation, logarithm)
     return lag + 2 + math.sqrt(noise / change**2 + lag * (lag + 1) / change)
 
@@ -68,9 +68,9 @@ def _noise_term(
     correlations = as_vector(autocorrelation, "autocorrelation")
     if np.any(abs(correlations) >= 1):
         raise ValueError("autocorrelation must lie strictly between -1 and 1; start it at lag 1")
-    window = _arguments.count(window, "window", shortest_window(len(correlations)))
+    window = arguments.count(window, "window", shortest_window(len(correlations)))
     require_room(window, 1)
     both_ways = np.r_[correlations[::-1], 1.0, correlations]
     deviation = float(deviations(window, np.outer(both_ways, both_ways))[0])
-    noise = _arguments.positive(threshold, "threshold") * window * deviation
+    noise = arguments.positive(threshold, "threshold") * window * deviation
     return len(correlations), noise / math.log(window) if logarithm else noise

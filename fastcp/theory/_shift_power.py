@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments
-from .._sampling import Sampling
-from .._types import Floats, Integers
+from .._core import arguments
+from .._core.sampling import Sampling
+from .._core.types import Floats, Integers
+from .._design.steps import Steps
+from .._engine.options import candidates, check_options
 from ..calibration._simulation import DEFAULT_SEED
-from ..calibration._steps import Steps
 from ..noise import NoiseModel, White
-from ..offline._options import candidates, check_options
 
 _OFFSETS, _DRAWS = 200, 10_000
 
@@ -49,7 +49,7 @@ def shift_power(
     level : {"unknown", "baseline", "midpoint"}
         Which level the test is told, if any.
     """
-    shift = _arguments.real(shift, "shift")
+    shift = arguments.real(shift, "shift")
     return _PowerCurve(n, noise, index, alpha, alternative, trim, level).at(shift)
 
 
@@ -68,7 +68,7 @@ def smallest_shift(
     from scipy.optimize import brentq  # slow to import
 
     curve = _PowerCurve(n, noise, index, alpha, alternative, trim, level)
-    if _arguments.probability(power, "power") <= alpha:
+    if arguments.probability(power, "power") <= alpha:
         raise ValueError(f"power must be above alpha, {alpha}, not {power}")
     unit = (curve.sign or 1.0) * curve.shift_se
     if curve.at(0.0) >= power:  # so near alpha that the draws cannot tell them apart
@@ -90,12 +90,12 @@ class _PowerCurve:
         level: Any,
     ) -> None:
         options = check_options(alpha, alternative, "formula", False, DEFAULT_SEED)
-        _arguments.choice(level, "level", ("unknown", "baseline", "midpoint"))
-        model, n = White() if noise is None else noise, _arguments.count(n, "n", 2)
+        arguments.choice(level, "level", ("unknown", "baseline", "midpoint"))
+        model, n = White() if noise is None else noise, arguments.count(n, "n", 2)
         if not isinstance(model, NoiseModel):
             raise TypeError(f"noise must be a known model, such as AR(0.5), not {noise!r:.60}")
-        steps = Steps(n, *candidates(n, _arguments.trim(trim)), level, options.sign)
-        index = n // 2 if index is None else _arguments.count(index, "index")
+        steps = Steps(n, *candidates(n, arguments.trim(trim)), level, options.sign)
+        index = n // 2 if index is None else arguments.count(index, "index")
         if not steps.first <= index <= steps.last:
             raise ValueError(
                 f"index must be a candidate, from {steps.first} to {steps.last}; lower trim"

@@ -1,4 +1,4 @@
-"""Results in known noise. At a release: python -m tests.release.results > tests/release/results-X.json"""
+"""Known-noise results. At a release: python -m tests.release.results > tests/release/results-X.json"""
 
 import json
 from functools import partial

@@ -1,4 +1,4 @@
-"""Lists the public surface. At a release: python -m tests.release.surface > tests/release/names-X.json"""
+"""The public surface. At a release: python -m tests.release.surface > tests/release/names-X.json"""
 
 import argparse
 import dataclasses

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._series import Series
-from ..._types import Floats, Integers
+from ..._core.series import Series
+from ..._core.types import Floats, Integers
 
 SAME_ROWS: Integers = np.empty(0, np.int64)
 

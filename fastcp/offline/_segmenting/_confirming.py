@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Floats, Integers
+from ..._core.types import Floats, Integers
 from ...calibration._evidence import _bartlett_slope
 from ...noise import Estimated
-from ...noise._fit_ar import highest_order
-from ...noise._fitting import Fit
+from ...noise._fits.autoregressive import highest_order
+from ...noise._fits.base import Fit
 from ._refitting import refit, refit_channel
 from ._regression import Regression
 from ._state import Problem, State

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ..._core.sampling import Sampling
+from ..._core.types import Floats, Integers
 from ..._kernels.segments import running_sums
-from ..._sampling import Sampling
-from ..._types import Floats, Integers
 from ...noise import NoiseModel
 from ...noise._backends import factor
-from ...precision import Precision
 from ...precision._autoregressive import AutoregressivePrecision
+from ...precision._base import Backend
 from ...precision._stationary import StationaryPrecision
 from ...precision._windows import window_norms
 
@@ -25,10 +25,10 @@ _ENTRIES_AT_ONCE = 2**20
 class Couplings(NamedTuple):
     """`cross` and `table` describe `precision`. If they do not describe the noise, `exact` does."""
 
-    precision: Precision
+    precision: Backend
     cross: Floats
     table: Floats
-    exact: Precision | None
+    exact: Backend | None
 
     @property
     def memory(self) -> float:
@@ -43,18 +43,18 @@ def couplings(model: NoiseModel, sampling: Sampling) -> Couplings:
     precision, exact, n = factor(model, sampling), None, sampling.n
     if not isinstance(precision, StationaryPrecision):
         return _uneven(precision)
-    if precision._prediction[0].size > LONGEST_REACH + 1:
+    if precision.prediction[0].size > LONGEST_REACH + 1:
         column = model._column(LONGEST_REACH + 1, sampling.step or 1.0)
         predictor = np.append(1.0, -linalg.solve_toeplitz(column[:-1], column[1:]))
         exact, precision = precision, AutoregressivePrecision(predictor, float(predictor @ column), n)
     return Couplings(precision, _cross(precision), _table(precision), exact)
 
 
-def _cross(precision: Precision) -> Floats:
-    norms = precision._step_norms
+def _cross(precision: Backend) -> Floats:
+    norms = precision.step_norms
     if not norms.skipped:
         return np.array(norms.cross)
-    split, skipped, cross = norms.split, norms.skipped, np.arange(precision._n + 1.0)
+    split, skipped, cross = norms.split, norms.skipped, np.arange(precision.n + 1.0)
     cross *= norms.slope
     cross += norms.cross[split] - norms.slope * split
     cross[:split], cross[split + skipped :] = (
@@ -66,12 +66,12 @@ def _cross(precision: Precision) -> Floats:
 
 def _table(precision: StationaryPrecision) -> Floats:
     """With A the running sums of the predictor, the coupling sums ``A[q] (A[p] - A[q + d])`` over q."""
-    sums, n = precision._cumulated, precision._n
+    sums, n = precision.cumulated, precision.n
     p = sums.size - 1
     lags = np.arange(max(p, 1))
     terms = sums[lags, None] * (sums[p] - sums[np.minimum(lags[:, None] + lags, p)])
     table = np.zeros((lags.size + 1, lags.size))
-    np.cumsum(terms / precision._prediction[1], axis=0, out=table[1:])
+    np.cumsum(terms / precision.prediction[1], axis=0, out=table[1:])
     if n > 2 * lags.size:
         return table
     starts = np.arange(n + 1)[:, None]  # a pair can be near both ends
@@ -79,9 +79,9 @@ def _table(precision: StationaryPrecision) -> Floats:
     return table[np.minimum(starts, lags.size), lags] + table[from_end, lags] - table[-1]
 
 
-def _uneven(precision: Precision) -> Couplings:
+def _uneven(precision: Backend) -> Couplings:
     """Couplings from the norms of ever wider windows, until they vanish or fill the table."""
-    n, cross, excess = precision._n, _cross(precision), precision._step_norms.excess
+    n, cross, excess = precision.n, _cross(precision), precision.step_norms.excess
     longest = min(max(_MOST_ENTRIES // n, 2), LONGEST_REACH, n)
     columns, small, vanished = [-excess], 0.0, False
     while not vanished and len(columns) < longest:
@@ -100,14 +100,14 @@ def _uneven(precision: Precision) -> Couplings:
     return Couplings(precision, cross, np.column_stack(columns), exact)
 
 
-def probed_band(precision: Precision, edges: Integers, width: int) -> Floats:
+def probed_band(precision: Backend, edges: Integers, width: int) -> Floats:
     """What `gram_band` gives, from products with `precision`. Segments far apart share a product."""
     count, sizes = edges.size - 1, np.diff(edges)
     period, band = min(2 * width, count), np.zeros((count, width))
-    segments, batch = np.arange(count), max(_ENTRIES_AT_ONCE // precision._n, 1)
+    segments, batch = np.arange(count), max(_ENTRIES_AT_ONCE // precision.n, 1)
     for low in range(0, period, batch):
         marked = segments % period == np.arange(low, min(low + batch, period))[:, None]
-        products = precision._apply(np.repeat(marked, sizes, axis=1).astype(float))
+        products = precision.apply(np.repeat(marked, sizes, axis=1).astype(float))
         for marks, product in zip(marked, products, strict=True):
             totals = np.append(np.diff(running_sums(product)[edges]), np.zeros(width))
             band[marks] = totals[segments[marks, None] + np.arange(width)]

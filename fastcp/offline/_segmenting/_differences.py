@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._core.types import Floats
 
 _MAD_TO_DEVIATION = 1.4826
 _PROBES = 10_000

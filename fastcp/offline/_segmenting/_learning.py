@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from ..._sampling import Sampling
-from ..._types import Integers
+from ..._core.sampling import Sampling
+from ..._core.types import Integers
 from ...noise import AR, Estimated, NoiseModel
-from ...noise._fitting import Fit
+from ...noise._fits.base import Fit
 from ._channel import Channel
 from ._differences import difference_scale
 from ._lines import sinusoids

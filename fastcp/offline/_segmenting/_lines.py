@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..._types import Floats
+from ..._core.types import Floats
 
 _MOST_LINES, _FEWEST_CYCLES = 6, 6
 _NEIGHBOURS = 12

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._types import Floats
+from ..._core.types import Floats
 
 _PAIR_SHARE = 0.2
 _NORMALS = np.linspace(-5.0, 5.0, 21)

@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
-from ..._series import summarise
-from ..._types import Floats, Integers
-from ..._work import spread
+from ..._core.series import summarise
+from ..._core.types import Floats, Integers
+from ..._core.work import spread
 from ...noise import Estimated, NoiseModel, White
-from ...noise._fitting import Fit, Mean
+from ...noise._fits.base import Fit, Mean
 from ._channel import Channel
 from ._regression import Regression
 from ._state import Problem, State
@@ -63,7 +63,7 @@ def fit_residuals(noise: Estimated, channel: Channel, residuals: Floats, like: F
     if noise.burn_in is not None:
         series = replace(series, positions=channel.series.positions, length=channel.series.length)
         model = noise._burn_in_fit(series, mean).model
-        gram, logdet = model._precision(series.sampling)._gram(residuals[None] - mean.center)
+        gram, logdet = model._precision(series.sampling).gram(residuals[None] - mean.center)
         return Fit(model, float(gram[0, 0]) + logdet, 0)
     if like is not None and isinstance(like.model, White):
         like = None

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.types import Floats, Integers
 from ..._kernels import segments
-from ..._types import Floats, Integers
 from ...noise import NoiseModel
-from ...precision import Precision
+from ...precision._base import Backend
 from ._channel import Channel
 from ._couplings import couplings, probed_band
 
@@ -62,9 +62,9 @@ class Levels(NamedTuple):
 class _Products:
     """What a regression needs of the data, through one precision."""
 
-    def __init__(self, precision: Precision, channel: Channel) -> None:
+    def __init__(self, precision: Backend, channel: Channel) -> None:
         self.precision, self._channel = precision, channel
-        filtered = precision._apply(channel.values[None])[0]
+        filtered = precision.apply(channel.values[None])[0]
         self.sums = segments.running_sums(filtered)
         self.norm = float(np.einsum("t,t", channel.values, filtered))
 
@@ -72,7 +72,7 @@ class _Products:
     def ramp(self) -> tuple[Floats, float, float]:
         """The ramp's running sums, its norm, and its product with the data."""
         ramp = self._channel.ramp
-        filtered = self.precision._apply(ramp[None])[0]
+        filtered = self.precision.apply(ramp[None])[0]
         norm, product = (
             np.einsum("t,t", ramp, filtered),
             np.einsum("t,t", self._channel.values, filtered),

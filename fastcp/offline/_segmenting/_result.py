@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ... import _arguments
-from ..._extras import require
-from ..._types import Data, Floats, Integers
+from ..._core import arguments
+from ..._core.extras import require
+from ..._core.types import Data, Floats, Integers
 from .._result import _plain
 from ._search import FALL
 
@@ -73,7 +73,7 @@ class Segmentation:
         They span the places that a likelihood ratio test would not reject (Siegmund, 1988), taking for
         granted that the change is real and that the others are where they were found.
         """
-        level = _arguments.probability(confidence_level, "confidence_level")
+        level = arguments.probability(confidence_level, "confidence_level")
         profiles, fall = self._profiles, -2.0 * math.log1p(-math.sqrt(level))
         if fall > FALL:
             raise ValueError(f"confidence_level must be at most 0.99999999, not {level}")

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.types import Floats, Integers
+from ..._core.work import count_one
 from ..._kernels import segments
-from ..._types import Floats, Integers
-from ..._work import count_one
 from ._penalty import Limit, Penalty
 from ._regression import Levels, Regression
 from ._tails import Tails

@@ -3,14 +3,14 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._core.sampling import Sampling
+from ..._core.series import summarise
+from ..._core.types import Floats, Integers
 from ..._kernels.jit import read_only
 from ..._kernels.segments import lone_samples
-from ..._sampling import Sampling
-from ..._series import summarise
-from ..._types import Floats, Integers
 from ...noise import AR
-from ...noise._fit_ar import AutoregressiveFitter, highest_order
-from ...noise._fitting import Mean
+from ...noise._fits.autoregressive import AutoregressiveFitter, highest_order
+from ...noise._fits.base import Mean
 from ._differences import difference_scale
 
 # A spike lies this many deviations of a first difference beyond both of its neighbours.

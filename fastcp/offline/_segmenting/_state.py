@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._types import Floats, Integers
+from ..._core.types import Floats, Integers
 from ...noise import Estimated, NoiseModel
-from ...noise._fitting import Fit
+from ...noise._fits.base import Fit
 from ._penalty import Penalty, Pooling, pooling
 from ._regression import Regression
 from ._search import Search

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from ..._types import Floats
+from ..._core.types import Floats
 from ...precision._innovations import innovations
 from ._regression import Levels, Regression
 

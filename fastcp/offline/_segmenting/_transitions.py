@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Floats
+from ..._core.types import Floats
 from ._differences import difference_scale
 
 # The widest first, as their flanks are the least likely to hold the ends of the transition.

@@ -1,0 +1,152 @@
+"""The one place where a user's `x` becomes checked series. Every public function goes through it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import arguments
+from .arrays import as_floats, as_numbers, pandas_index
+from .pieces import PIECE, SHORTEST_PIECE, Piece, Pieces, as_kernel_input, is_dask
+from .sampling import Sampling, read_times
+from .series import Series, summarise, summarise_pieces
+from .types import Data, Floats, Integers
+
+SMALLEST_SPREAD, LARGEST_SPREAD = 1e-101, 1e101
+LONGEST_UNCUT = 2 * PIECE
+
+
+class Input:
+    """`x` as `rows`, one for each series. `shape` is that of a result field: () for a single series."""
+
+    def __init__(self, x: Data, times: Data, nan_policy: str, axis: int, minimum: int) -> None:
+        arguments.choice(nan_policy, "nan_policy", ("raise", "omit"))
+        array = as_numbers(x, "x")
+        if array.ndim == 0:
+            raise ValueError(f"x must be a series of at least {minimum} samples, not one number")
+        if math.isnan(array.size):
+            raise ValueError("x has chunks of unknown length; call x.compute_chunk_sizes() first")
+        if arguments.count(axis, "axis", -array.ndim) >= array.ndim:
+            raise ValueError(f"axis must be below {array.ndim}, as x has shape {array.shape}")
+        self.axis = axis % array.ndim
+        moved = np.moveaxis(array, self.axis, -1) if array.ndim > 1 else array
+        self.shape, self.length = moved.shape[:-1], moved.shape[-1]
+        if self.length < minimum:
+            hint = f" along axis {self.axis}; if time runs along another, set axis" if self.shape else ""
+            raise ValueError(f"x must have at least {minimum} samples, but has {self.length}{hint}")
+        if array.size == 0:
+            raise ValueError(f"x must hold at least one series, but has shape {array.shape}")
+        self.rows = moved.reshape(-1, self.length) if self.shape else moved[None]
+        self.reader = Reader(read_times(times, self.length), nan_policy == "omit", minimum, self.shape)
+        self.names = pandas_index(x, 1 - self.axis) if array.ndim == 2 else None
+        self._labels = pandas_index(x, self.axis)
+        if times is not None and (self._labels is None or _is_default_index(self._labels)):
+            self._labels = getattr(times, "iloc", times)
+
+    def label(self, position: int) -> Any:
+        """The pandas label at `position`, or else its time, or else the position itself."""
+        return position if self._labels is None else self._labels[position]
+
+    def labels(self, positions: Integers) -> np.ndarray:
+        if self._labels is None:
+            return positions.astype(object)
+        distinct, which = np.unique(positions, return_inverse=True)
+        return np.fromiter(map(self.label, distinct.tolist()), object)[which]
+
+    def __iter__(self) -> Iterator[Series]:
+        for number in range(len(self.rows)):
+            yield self.reader.read(self.rows[number], number)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Checks one row of an `Input`. It holds no data, so that it can travel to a Dask worker."""
+
+    sampling: Sampling
+    omit: bool
+    minimum: int
+    shape: tuple[int, ...]
+
+    def read(self, row: Any, number: int) -> Series:
+        name = "x"
+        if self.shape:
+            name = f"column {', '.join(map(str, np.unravel_index(number, self.shape)))} of x"
+        series = self._summarise(as_floats(row, name) if row.dtype.kind == "O" else row)
+        if not math.isfinite(series.spread):
+            series = self._without_missing(series, name)
+        if series.spread != 0 and not SMALLEST_SPREAD <= series.spread <= LARGEST_SPREAD:
+            raise ValueError(
+                f"{name} varies on a scale of {series.spread:.0e}, outside 1e-100 to 1e100; "
+                "change its units"
+            )
+        return series
+
+    def _summarise(self, row: Any) -> Series:
+        if is_dask(row) and row.size > SHORTEST_PIECE:
+            from .dask_pieces import DaskPieces
+
+            pieces: Pieces = DaskPieces(row)
+        elif row.size > LONGEST_UNCUT:
+            pieces = Pieces(row)
+        else:
+            return summarise(as_kernel_input(np.asarray(row)), self.sampling)
+        if self.sampling.regular:
+            return summarise_pieces(pieces, self.sampling)
+        return summarise(pieces.whole(), self.sampling)
+
+    def _without_missing(self, series: Series, name: str) -> Series:
+        n = series.n
+        faults = (
+            series.pieces.map(_faults) if series.pieces else [_faults(Piece(series.values, 0, 0, n))]
+        )
+        infinite, missing = np.min(faults, axis=0)
+        if infinite < n:
+            raise ValueError(
+                f"{name} is infinite at position {int(infinite)}; "
+                'to leave that sample out, set it to NaN and pass nan_policy="omit"'
+            )
+        if missing == math.inf:  # only the sums overflowed
+            return series
+        if not self.omit:
+            raise ValueError(
+                f"{name} has a missing value (NaN) at position {int(missing)}; "
+                'pass nan_policy="omit" to use the samples that exist'
+            )
+        positions = np.flatnonzero(~np.isnan(series.values))
+        if positions.size < self.minimum:
+            raise ValueError(
+                f"{name} must have at least {self.minimum} samples that are not missing, "
+                f"but has {positions.size}"
+            )
+        kept = summarise(series.values[positions], self.sampling.subset(positions))
+        return replace(kept, positions=positions, length=n)
+
+
+def _faults(piece: Piece) -> list[float]:
+    """The positions of the first infinite and the first missing value, or infinity for none."""
+    marks = np.isinf(piece.own), np.isnan(piece.own)
+    return [piece.start + int(mark.argmax()) if mark.any() else math.inf for mark in marks]
+
+
+def centre_rows(rows: Floats, level: float | None) -> tuple[Floats, np.ndarray]:
+    """Each row less `level`, or its own mean, and whether it is ordinary. The others become zero."""
+    with np.errstate(all="ignore"):
+        centred = rows - rows[:, :1]
+        spread = abs(centred).mean(axis=1)
+        centred -= centred.mean(axis=1, keepdims=True) if level is None else level - rows[:, :1]
+    ordinary = (spread >= SMALLEST_SPREAD) & (spread <= LARGEST_SPREAD)
+    centred[~ordinary] = 0.0
+    return centred, ordinary
+
+
+def single_series(x: Data, times: Data, nan_policy: str, minimum: int) -> Series:
+    data = Input(x, times, nan_policy, 0, minimum)
+    if math.prod(data.shape) != 1:
+        raise ValueError(f"x must be one series, not {math.prod(data.shape)}; pass one column")
+    return next(iter(data))
+
+
+def _is_default_index(index: Any) -> bool:
+    return getattr(index, "start", None) == 0 and index.step == 1

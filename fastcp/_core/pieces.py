@@ -1,0 +1,105 @@
+"""A long series that is read a piece at a time: from memory, from a memmap, or on a Dask cluster."""
+
+import sys
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._kernels.jit import read_only
+from . import work
+from .types import Floats
+
+PIECE = 2**18
+# No piece is shorter, so the filters that stream reach at most into the next one.
+SHORTEST_PIECE = 1024
+
+
+class Piece(NamedTuple):
+    """Samples `start` to ``stop - 1``, within `values`, which begin at sample `offset`."""
+
+    values: Floats
+    offset: int
+    start: int
+    stop: int
+
+    @property
+    def own(self) -> Floats:
+        return self.values[self.start - self.offset : self.stop - self.offset]
+
+
+class Span(NamedTuple):
+    """A `Piece` that owns `start` to ``stop - 1``, and sees `halo` more samples on each side."""
+
+    start: int
+    stop: int
+    halo: int = 0
+
+    @property
+    def seen(self) -> slice:
+        return slice(max(self.start - self.halo, 0), self.stop + self.halo)
+
+    def piece(self, numbers: np.ndarray) -> Piece:
+        return Piece(as_kernel_input(numbers), self.seen.start, self.start, self.stop)
+
+
+class Task(NamedTuple):
+    """A call of `function` with the piece of each span, on behalf of samples `start` to ``stop - 1``."""
+
+    function: Callable[..., Any]
+    spans: tuple[Span, ...]
+    start: int
+    stop: int
+
+
+def is_dask(data: Any) -> bool:
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(data, module.Array)
+
+
+def as_kernel_input(numbers: np.ndarray) -> Floats:
+    return read_only(np.require(numbers, np.float64, ["C", "A", "E"]))
+
+
+class Pieces:
+    """A one-dimensional array of any real type and layout, which is never converted as a whole."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self.size = array, int(array.shape[0])
+        self.cuts = [0]
+        for cut in self._natural_cuts():
+            if self.cuts[-1] + SHORTEST_PIECE <= cut <= self.size - SHORTEST_PIECE:
+                self.cuts.append(cut)
+        self.cuts.append(self.size)
+
+    def _natural_cuts(self) -> Sequence[int]:
+        return range(PIECE, self.size, PIECE)
+
+    def whole(self) -> Floats:
+        return as_kernel_input(self._array)
+
+    def windows(self, *spans: tuple[int, int]) -> list[Floats]:
+        """A few short stretches of samples."""
+        return [as_kernel_input(self._array[start:stop]) for start, stop in spans]
+
+    def head(self, n: int) -> "Pieces":
+        return type(self)(self._array[:n])
+
+    def empty(self) -> Any:
+        """Room for one number for each sample, which `run` can fill."""
+        return np.empty(self.size)
+
+    def map(self, function: Callable[[Piece], Any], halo: int = 0) -> list[Any]:
+        return self.run([Task(function, (Span(a, b, halo),), a, b) for a, b in pairwise(self.cuts)])
+
+    def run(self, tasks: list[Task], out: Any = None) -> list[Any]:
+        """With `out`, each function also takes its stretch of that to write to, which may be empty."""
+
+        def call(task: Task) -> Any:
+            pieces = [span.piece(self._array[span.seen]) for span in task.spans]
+            return task.function(*pieces, *([] if out is None else [out[task.start : task.stop]]))
+
+        if len(tasks) == 1:
+            return [call(tasks[0])]
+        return work.spread(call, tasks, "samples", lambda task: task.stop - task.start)

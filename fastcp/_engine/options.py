@@ -1,0 +1,80 @@
+"""The keywords that the tests share, checked."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import arguments
+from .._core.sampling import Sampling
+from .._core.series import Series
+from .._core.types import Floats, Seed
+from ..calibration._simulation import check_seed, seed_key
+from ..noise import Estimated, NoiseModel
+
+_SIGNS = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
+# Up to these lengths, on a grid and off one, simulation is quick and the formula is at its weakest.
+_LONGEST_SIMULATED, _LONGEST_SIMULATED_OFF_GRID = 100, 2000
+
+
+@dataclass(frozen=True)
+class Options:
+    """`sign` is 1 for a rise, -1 for a fall and 0 for either."""
+
+    alpha: float
+    sign: float
+    calibration: str
+    keep_scores: bool
+    rng: Seed
+
+    @property
+    def seeded(self) -> bool:
+        return seed_key(self.rng) is not None
+
+    def calibration_for(self, noise: NoiseModel | Estimated, sampling: Sampling) -> str:
+        """The calibration of a scan over steps or windows, with "auto" resolved."""
+        if self.calibration != "auto":
+            return self.calibration
+        longest = _LONGEST_SIMULATED_OFF_GRID if sampling.step is None else _LONGEST_SIMULATED
+        return "simulate" if isinstance(noise, NoiseModel) and sampling.n <= longest else "formula"
+
+    def empty_scores(self, series: Series, first: int, last: int) -> Any:
+        """Room for the scores from `first` to `last`, with NaN around. Empty if none are kept."""
+        if not self.keep_scores:
+            return np.empty(0)
+        scores = np.empty(series.n) if series.pieces is None else series.pieces.empty()
+        if isinstance(scores, np.ndarray):
+            scores[:first] = scores[last + 1 :] = np.nan
+        return scores
+
+    def kept(self, series: Series, scores: Any) -> Floats | None:
+        if not self.keep_scores:
+            return None
+        return series.spread_out(scores) if isinstance(scores, np.ndarray) else scores.array
+
+
+def check_options(
+    alpha: float, alternative: str, calibration: str, keep_scores: bool, rng: Seed
+) -> Options:
+    arguments.choice(alternative, "alternative", _SIGNS)
+    arguments.choice(calibration, "calibration", ("auto", "formula", "simulate", "paper"))
+    check_seed(rng)
+    alpha = arguments.probability(alpha, "alpha")
+    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng)
+
+
+def check_noise(noise: Any) -> NoiseModel | Estimated:
+    if noise is None:
+        return Estimated()
+    if not isinstance(noise, NoiseModel | Estimated):
+        raise TypeError(
+            f"noise must be a model such as AR(0.5), or Estimated(...), or None, not {noise!r:.60}"
+        )
+    return noise
+
+
+def candidates(n: int, trim: float) -> tuple[int, int]:
+    """The first and the last."""
+    margin = max(1, math.floor(trim * n))
+    return margin, n - margin

@@ -1,0 +1,88 @@
+"""Maximum likelihood for any model and sampling. The mean and the overall scale are profiled out."""
+
+import math
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from ..._core.series import Series
+from ..._core.types import Floats
+from .._backends import factor, require_support
+from .._discrete import AR, ARMA
+from .._model import NoiseModel
+from .base import Fit, Fitter, Mean, regress
+from .optimise import Bounds, Minimum, Objective, coarse_start, descend, is_on_a_bound, search_grid
+
+ON_A_BOUND = "it ended on a bound, so the data may not suit this model"
+_NOT_CONVERGED = "it did not converge"
+
+
+class ModelFitter(Fitter):
+    """Fits the family of `start`. With a `radius`, by the likelihood of its tapered covariance.
+
+    A taper must be smoother than the model, or the fit takes its roughness for the data's.
+    """
+
+    def __init__(
+        self, series: Series, mean: Mean, start: NoiseModel, radius: float | None = None
+    ) -> None:
+        super().__init__(series, mean)
+        require_support(start, series.sampling)
+        self._start, self._radius = start, radius
+
+    def _fit(self, index: int | None, like: Fit | None) -> Fit:
+        return self._improve(self._start if like is None else like.model, index, like is None)
+
+    def _improve(self, start: NoiseModel, index: int | None, explore: bool) -> Fit:
+        rows, bounds = self._rows(index), start._shape_bounds(self.series.sampling)
+        known: dict[bytes, tuple[float, float]] = {}
+        failures: list[LinAlgError] = []
+
+        def deviance(moves: Floats) -> float:
+            if (key := moves.tobytes()) not in known:
+                try:
+                    known[key] = self._profile(start._reshaped(iter(moves.tolist())), rows)
+                except LinAlgError as error:
+                    failures.append(error)
+                    known[key] = math.inf, math.nan
+                except ValueError:  # rounding took a root across the unit circle, or a limit was met
+                    if not known:
+                        raise
+                    known[key] = math.inf, math.nan
+            return known[key][0]
+
+        found = self._search(deviance, bounds, start, explore)
+        if not math.isfinite(found.value):
+            raise failures[0]
+        model = start._reshaped(iter(found.point.tolist()))._scaled(known[found.point.tobytes()][1])
+        problem = ON_A_BOUND if is_on_a_bound(deviance, bounds, found, _levels_off(start)) else None
+        if self._radius is not None and _correlation(model, self._radius, self.series) > 0.99:
+            problem = "it reaches so far past the taper that the fit says little; raise radius"
+        return Fit(model, found.value, len(bounds), problem if found.converged else _NOT_CONVERGED)
+
+    def _search(self, deviance: Objective, bounds: Bounds, start: NoiseModel, explore: bool) -> Minimum:
+        axes = list(range(len(bounds))) if explore and _levels_off(start) else []
+        return descend(deviance, bounds, coarse_start(deviance, bounds, axes), self.series.n)
+
+    def _profile(self, model: NoiseModel, rows: Floats) -> tuple[float, float]:
+        """The deviance at the best scale, and that scale over the model's."""
+        held = model if self._radius is None else model.tapered(self._radius, "wendland2")
+        gram, logdet = factor(held, self.series.sampling).gram(rows)
+        variance = max(regress(gram, self.mean).squares, 1e-15 * gram[0, 0]) / self.series.n
+        return self.series.n * math.log(variance) + logdet, math.sqrt(variance)
+
+
+class GridFitter(ModelFitter):
+    def _search(self, deviance: Objective, bounds: Bounds, start: NoiseModel, explore: bool) -> Minimum:
+        return search_grid(deviance, bounds)
+
+
+def _correlation(model: NoiseModel, distance: float, series: Series) -> float:
+    return (
+        float(model._covariance(np.array([distance]), series.sampling.step or 1.0)[0]) / model._variance
+    )
+
+
+def _levels_off(model: NoiseModel) -> bool:
+    """Whether the likelihood can be flat far from its peak. That of a recursion slopes everywhere."""
+    return not isinstance(model, AR | ARMA)

@@ -1,0 +1,221 @@
+"""The command: its detectors, its monitor, and how it ends."""
+
+import io
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fastcp
+from fastcp.cli import main
+
+NOISE = fastcp.AR(0.5)
+X = NOISE.sample(400, rng=0) + 9.0 * (np.arange(400) >= 300)
+SERIES = pd.Series(X, pd.date_range("2020-01-01", periods=400, name="date"), name="level")
+WIDE = np.random.default_rng(0).standard_normal((400, 12)) * np.repeat([1, 3], [300, 100])[:, None]
+COMMAND = [sys.executable, "-m", "fastcp"]
+ROOT = Path(fastcp.__file__).parents[1]
+DATA = Path(os.environ.get("FASTCP_DATA_DIR", "")).resolve()
+
+
+def text(values):
+    return "".join(",".join(map(repr, np.atleast_1d(row).tolist())) + "\n" for row in values)
+
+
+class Trickle(io.BytesIO):
+    """A pipe that brings a few bytes at a time, and calls `at_end` in place of closing."""
+
+    def at_end(self):
+        pass
+
+    def read1(self, size):
+        return super().read1(23) or self.at_end() or b""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    SERIES.to_csv("data.csv")
+
+    def run(line, *more, stdin="", at_end=None):
+        pipe = Trickle(stdin.encode())
+        pipe.at_end = at_end or pipe.at_end
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(pipe))
+        return main([*line.split(), *more]), *capsys.readouterr()
+
+    return run
+
+
+def alarms(output):
+    return [(alarm["time"], alarm["index"]) for alarm in map(json.loads, output.splitlines())]
+
+
+@pytest.mark.parametrize(
+    ("line", "keywords"),
+    [
+        ("mean-shift --trim 0.1 --alternative greater", {"trim": 0.1, "alternative": "greater"}),
+        ("mean_shift --noise AR(0.5)+White(0.1)", {"noise": NOISE + fastcp.White(0.1)}),
+        ("mean-shift --times", {"times": SERIES.index}),
+        ("bump --width 20 --width 100", {"width": [20, 100]}),
+        ("onset --block 5 --alpha 0.01", {"block": 5, "alpha": 0.01}),
+        ("covariance-change", {}),
+        ("covariance_change --kind scale", {"kind": "scale"}),
+        ("segment --n-changes 2", {"n_changes": 2}),
+    ],
+)
+def test_json_is_the_library_s_result(run, line, keywords):
+    expected = getattr(fastcp, line.split()[0].replace("-", "_"))(SERIES, **keywords)
+    status, out, err = run(line, "data.csv", "--json")
+    assert (status, err) == (0, "")
+    assert json.loads(out, parse_constant=pytest.fail) == expected.to_dict()
+    index = expected.indices[0] if line.startswith("segment") else expected.index
+    assert f"index {index}, {SERIES.index[index].date()}" in run(line, "data.csv")[1]
+
+
+@pytest.mark.parametrize("command", ["mean-shift", "bump", "onset", "covariance-change", "segment"])
+def test_a_constant_series_from_standard_input(run, command):
+    status, out, err = run(f"{command} -", stdin="5\n" * 50)
+    assert (status, err) == (0, "")
+    assert "detected: no" in out
+
+
+@pytest.mark.skipif("FASTCP_DATA_DIR" not in os.environ, reason="needs the shared data")
+@pytest.mark.parametrize("name", ["baidu_cough.csv", "baidu_fever.csv"])
+def test_baidu(run, name):
+    line = "onset --column 4 --start 2019-10-01 --end 2020-01-31 --json"
+    result = json.loads(run(line, str(DATA / name))[1])
+    assert (result["label"], result["index"]) == ("2019-12-08", 68)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "fault"),
+    [
+        ("onset absent.csv", 1, "absent.csv: No such file"),
+        ("onset data.csv --column 9", 1, "1 'date', 2 'level'"),
+        ("onset data.csv --column 1 --column 2", 2, "one --column"),
+        ("onset data.csv --alpha 2", 1, "alpha must lie"),
+        ("onset data.csv --end 2020-01-01", 1, "at least"),
+        ("bump data.csv --noise print(1)", 2, "not a noise model"),
+        ("onset data.csv --plot ./data.csv", 1, "overwrite the input"),
+        ("onset data.csv --plot picture", 1, ".png"),
+        ("monitor data.csv --state data.csv", 1, "not a saved fastcp monitor"),
+        ("monitor data.csv --state a.png --plot a.png", 1, "overwrite the state"),
+        ("monitor data.csv --state absent/state", 1, "folder"),
+        ("monitor data.csv --training 500", 1, "400 of 500"),
+        ("monitor data.csv --confirm 5 --window 50", 2, "one kind"),
+        ("nonsense", 2, "--help"),
+    ],
+)
+def test_an_error_is_one_line_and_harms_nothing(run, line, status, fault):
+    found, out, err = run(line)
+    assert (found, out, err.count("\n")) == (status, "", 1)
+    assert fault in err
+    assert (os.listdir(), Path("data.csv").read_text()) == (["data.csv"], SERIES.to_csv())
+
+
+def test_control_characters_are_escaped(run):
+    assert "a\\x1b]0;b\\x07\\u202e" in run("onset -", stdin="a\x1b]0;b\x07\u202e\n" + text(X))[1]
+    assert "a\\nb\\x1b" in run("onset", "a\nb\x1b")[2]
+
+
+def test_only_text_files_need_pandas(run, monkeypatch):
+    np.save("x.npy", X)
+    monkeypatch.setitem(sys.modules, "pandas", None)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    for line in "demo", "--help", "monitor --help", "mean-shift x.npy", "monitor x.npy":
+        assert run(line)[::2] == (0, "")
+    assert "pip install pandas" in run("onset data.csv")[2]
+    assert "pip install matplotlib" in run("onset x.npy --plot x.png")[2]
+
+
+@pytest.mark.parametrize("command", ["mean-shift", "segment", "monitor"])
+def test_plot(run, command):
+    pytest.importorskip("matplotlib")
+    assert run(f"{command} data.csv --plot picture.png")[::2] == (0, "")
+    assert Path("picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_monitor_learns_the_noise_and_dates_its_alarms(run):
+    (alarm,) = fastcp.BayesianMonitor(fastcp.fit_noise(X[:200])).update(X[200:]).alarms
+    expected = {"time": alarm.time, "index": 100, "label": "2020-10-27", "line": alarm.time + 202}
+    for status, out, err in run("monitor data.csv --json"), run("monitor --json", stdin=SERIES.to_csv()):
+        assert (status, err) == (0, "")
+        assert json.loads(out).items() >= expected.items()
+    assert (
+        "change at index 100, 2020-10-27\nlevel: 200 rows watched, 1 alarm" in run("monitor data.csv")[1]
+    )
+
+
+def test_monitor_resumes_as_if_it_had_never_stopped(run):
+    expected = fastcp.CovarianceMonitor(WIDE[:150], window=40).update(WIDE[150:]).alarms
+    line = "monitor --training 150 --window 40 --state state --json"
+    outputs = [run(line, stdin=text(part)) for part in (WIDE[:290], [], WIDE[290:])]
+    assert {output[::2] for output in outputs} == {(0, "")}
+    assert alarms("".join(out for _, out, _ in outputs)) == list(expected) != []
+    assert "--window is ignored" in run("monitor --state state --window 50")[2]
+    assert "takes 12 columns" in run("monitor data.csv --state state")[2]
+    assert fastcp.CovarianceMonitor.load("state").time == 250
+
+
+@pytest.mark.parametrize("source", ["-", "bad.csv"])
+@pytest.mark.parametrize("row", ["oops", "1e200", "nan", "1;2"])
+def test_monitor_keeps_the_rows_before_a_bad_one(run, source, row):
+    Path("bad.csv").write_text(content := f"{text(X[:350])}{row}\n{text(X[350:])}")
+    status, out, err = run(f"monitor {source} --noise AR(0.5) --state state --json", stdin=content)
+    assert (status, [index for _, index in alarms(out)]) == (1, [300])
+    assert "line 351" in err
+    assert fastcp.BayesianMonitor.load("state").time == 350
+
+
+def test_monitor_skips_missing_rows_if_told_to(run):
+    assert "2 rows watched" in run("monitor --noise AR(0.5) --nan-policy omit", stdin="1\nNA\n2\n")[1]
+
+
+@pytest.fixture
+def interruptible():
+    """A job that is started in the background inherits an ignored SIGINT."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_saves_the_whole_rows(run, interruptible):
+    before = signal.getsignal(signal.SIGINT)
+    status, _, err = run(
+        "monitor --noise AR(0.5) --state state",
+        stdin=text(X[:50]) + "0.12",
+        at_end=lambda: signal.raise_signal(signal.SIGINT),
+    )
+    assert (status, err, fastcp.BayesianMonitor.load("state").time) == (130, "", 50)
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends SIGTERM")
+def test_alarms_come_while_the_pipe_is_open_and_sigterm_saves(tmp_path):
+    (alarm,) = fastcp.BayesianMonitor(NOISE).update(X).alarms
+    line = [*COMMAND, "monitor", "--noise", "AR(0.5)", "--json", "--state", tmp_path / "state"]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen(line, cwd=ROOT, text=True, **pipes) as process:
+        process.stdin.write(text(X[: alarm.time + 1]))
+        process.stdin.flush()
+        assert select.select([process.stdout], [], [], 120)[0]
+        assert alarms(process.stdout.readline()) == [alarm]
+        process.terminate()
+        assert (process.wait(60), process.stderr.read()) == (143, "")
+    assert fastcp.BayesianMonitor.load(tmp_path / "state").time == alarm.time + 1
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has another error for it")
+def test_a_closed_pipe_is_silent():
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*COMMAND, "demo"], cwd=ROOT, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"")

@@ -1,0 +1,142 @@
+"""Many series in one call: the same answers as one at a time, and one bad column loses nothing."""
+
+import pickle
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fastcp import AR, Estimated, White, bump, mean_shift
+
+from ..detectors import DETECTORS, N
+
+every_detector = pytest.mark.parametrize("detector", DETECTORS.values(), ids=DETECTORS)
+
+
+def assorted(n):
+    """Ordinary columns of many kinds, and some that a batch kernel must hand back."""
+    time, rng = np.arange(n), np.random.default_rng(n)
+    models = White(), AR(-0.6), AR(0.5, 1e-20), AR(0.95), AR((1.2, -0.5))
+    noise = np.hstack([model.sample(n, size=6, rng=rng) for model in models])
+    shifts = noise.std(axis=0) * rng.choice([0, 0, 1, 5], 30) * (time[:, None] >= rng.integers(1, n, 30))
+    odd = np.ones(n), 1.0 * (time >= n // 3), noise[:, 0] + 1e7 * (time >= n // 2), noise[:, 1] + 1e9
+    return np.column_stack([noise + shifts, noise[:, 2] + 3 * np.sin(time / 2), *odd])
+
+
+@pytest.mark.filterwarnings("ignore::fastcp.FitWarning")
+@pytest.mark.parametrize("n", [9, 60, 700])
+@pytest.mark.parametrize("noise", [None, Estimated(AR((0.1, 0.1))), AR((0.5, -0.2), 2.0), White()])
+@pytest.mark.parametrize(
+    "options", [{}, {"baseline": 0.0, "alternative": "less"}, {"midpoint": 0.0, "trim": 0.2}]
+)
+def test_a_batch_gives_the_answers_of_plain_calls(n, noise, options):
+    x = assorted(n)
+    batch = mean_shift(x, noise, **options)
+    low, high = batch.confidence_interval()
+    for column, values in enumerate(x.T):
+        alone = mean_shift(values, noise, **options)
+        assert (batch.index.tolist()[column], batch.detected[column]) == (alone.index, alone.detected)
+        assert (low.tolist()[column], high.tolist()[column]) == alone.confidence_interval()
+        for name in ("statistic", "pvalue", "threshold", "shift", "shift_se"):
+            assert getattr(batch, name)[column] == pytest.approx(getattr(alone, name), rel=1e-6, abs=0)
+        np.testing.assert_allclose(batch.scores[:, column], alone.scores, rtol=1e-6, atol=1e-5)
+        if noise is None and alone.noise is not None:
+            assert batch.noise[column].phi == pytest.approx(alone.noise.phi, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"width": 12},
+        {"width": 30, "method": "sum", "disjoint": True, "baseline": 0.0},
+        {"width": (3, 40), "alternative": "less", "keep_scores": False},
+    ],
+)
+def test_a_batch_of_bumps_gives_the_answers_of_plain_calls(options):
+    x = np.delete(assorted(300), [32], axis=1)  # the windows of a noiseless step tie
+    batch = bump(x, noise=AR((0.5, -0.2)), **options)
+    for column, values in enumerate(x.T):
+        alone = bump(values, noise=AR((0.5, -0.2)), **options)
+        assert (batch.index.tolist()[column], batch.stop.tolist()[column]) == (alone.index, alone.stop)
+        for name in ("statistic", "pvalue", "threshold", "height", "height_se"):
+            assert getattr(batch, name)[column] == pytest.approx(getattr(alone, name), rel=1e-6, abs=0)
+        if alone.scores is not None:
+            np.testing.assert_allclose(batch.scores[:, column], alone.scores, rtol=1e-6, atol=1e-5)
+
+
+@pytest.mark.parametrize("noise", [None, AR(0.5)])
+def test_neither_layout_nor_neighbours_nor_workers_matter(noise):
+    x = AR(0.5).sample(300, size=2000, rng=0).astype(np.float32)
+    expected = mean_shift(np.ascontiguousarray(x), noise, keep_scores=False)
+    assert (
+        mean_shift(np.asfortranarray(x), noise, keep_scores=False, workers=3).to_dict()
+        == expected.to_dict()
+    )
+    np.testing.assert_allclose(mean_shift(x[:, 1500:], noise).pvalue, expected.pvalue[1500:], rtol=1e-12)
+
+
+def test_the_ar_paths_have_no_loop_over_columns(monkeypatch):
+    monkeypatch.delattr("fastcp._core.input.Reader.read")
+    x = AR(0.5).sample(200, size=50, rng=0)
+    for result in (mean_shift(x), mean_shift(x, AR(0.5)), bump(x, 20, AR(0.5))):
+        assert result.pvalue.shape == (50,)
+
+
+@every_detector
+def test_bad_columns_can_be_reported(detector):
+    frame = pd.DataFrame({"good": detector.series, "gap": detector.series, "text": "a", "flat": 1.0})
+    frame.loc[7, "gap"] = np.nan
+    with pytest.raises(ValueError, match="column 1 of x"):
+        detector(frame, workers=2)
+    result = detector(frame, errors="report", workers=2)
+    table = result.to_frame()
+    assert list(table.index) == list(frame.columns)
+    assert list(table.detected) == [True, False, False, False]
+    assert list(table.pvalue.isna()) == list(table.error.notna()) == [False, True, True, False]
+    assert "position 7" in table.error["gap"]
+    assert table["index"]["good"] == detector(detector.series).index
+    assert table["index"].isna().sum() == 3
+    assert np.isnan(result.scores[:, 1]).all()
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+@every_detector
+def test_a_batch_of_nothing_but_bad_columns(detector):
+    result = detector(np.full((N, 2), np.nan), errors="report")
+    assert not result.to_frame().detected.any()
+    assert result.index.mask.all()
+
+
+def test_to_frame_adjusts_the_pvalues():
+    result = mean_shift(assorted(200)[:, :30])
+    np.testing.assert_allclose(
+        result.to_frame().pvalue_adjusted, stats.false_discovery_control(result.pvalue)
+    )
+    single = mean_shift(assorted(200)[:, 0]).to_frame()
+    assert len(single) == 1
+    assert single.pvalue_adjusted[0] == single.pvalue[0]
+    assert mean_shift(assorted(200)[:, :6].reshape(200, 2, 3)).to_frame().index[-1] == (1, 2)
+
+
+@every_detector
+def test_progress(detector, capsys):
+    x = np.column_stack([detector.series] * 3)
+    x[5] = np.nan
+    assert detector(x, nan_policy="omit", times=np.arange(N) * 2.0, progress=True).detected.all()
+    assert "3/3" in capsys.readouterr().err
+
+
+def test_progress_without_tqdm_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "tqdm", None)
+    with pytest.raises(ImportError, match="pip install tqdm"):
+        mean_shift(np.arange(10), progress=True)
+
+
+@pytest.mark.parametrize(
+    "option", [{"workers": 0}, {"workers": -2}, {"workers": 1.5}, {"errors": "skip"}]
+)
+def test_bad_keywords_are_named(option):
+    with pytest.raises((ValueError, TypeError), match=next(iter(option))):
+        mean_shift(np.arange(10), **option)
