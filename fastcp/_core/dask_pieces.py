@@ -17,6 +17,8 @@ from .types import Floats
 
 # A batch whose series are no longer than this is regrouped so that each lies in one block.
 _LONGEST_REGROUPED = 2**24
+# Half a GiB, of which a test with a background holds about eight copies.
+_LONGEST_GATHERED = 2**26
 
 
 class _LazyOutput:
@@ -35,9 +37,16 @@ class DaskPieces(Pieces):
     def whole(self) -> Floats:
         raise NotImplementedError(
             "this call needs the whole series in one place. A Dask series is scanned chunk by chunk "
-            "only by mean_shift and bump, with AR noise that is not negligible, no times and no "
+            "only by mean_shift and bump, with AR noise that is not negligible, no times, covariates or "
             "missing values. Pass x.compute(), or x.rechunk(-1) to run on one worker"
         )
+
+    @property
+    def at_hand(self) -> bool:
+        return False
+
+    def nearby(self) -> Pieces:
+        return self if self.size > _LONGEST_GATHERED else Pieces(as_numbers(self._array.compute(), "x"))
 
     def windows(self, *spans: tuple[int, int]) -> list[Floats]:
         found = dask.compute(*(self._parts(slice(*span)) for span in spans))

@@ -10,7 +10,7 @@ import numpy as np
 from . import arguments
 from .arrays import as_floats, as_numbers, pandas_index
 from .pieces import PIECE, SHORTEST_PIECE, Piece, Pieces, as_kernel_input, is_dask
-from .sampling import Sampling, read_times
+from .sampling import Sampling, read_dates, read_times
 from .series import Series, summarise, summarise_pieces
 from .types import Data, Floats, Integers
 
@@ -42,8 +42,13 @@ class Input:
         self.reader = Reader(read_times(times, self.length), nan_policy == "omit", minimum, self.shape)
         self.names = pandas_index(x, 1 - self.axis) if array.ndim == 2 else None
         self._labels = pandas_index(x, self.axis)
+        self._clocks = times, self._labels
         if times is not None and (self._labels is None or _is_default_index(self._labels)):
             self._labels = getattr(times, "iloc", times)
+
+    def dates(self) -> Sampling | None:
+        """The sampling in seconds of `times`, or else of a pandas index, if either holds dates."""
+        return next(filter(None, (read_dates(clock, self.length) for clock in self._clocks)), None)
 
     def label(self, position: int) -> Any:
         """The pandas label at `position`, or else its time, or else the position itself."""
@@ -98,10 +103,7 @@ class Reader:
 
     def _without_missing(self, series: Series, name: str) -> Series:
         n = series.n
-        faults = (
-            series.pieces.map(_faults) if series.pieces else [_faults(Piece(series.values, 0, 0, n))]
-        )
-        infinite, missing = np.min(faults, axis=0)
+        infinite, missing = np.min(series.map(_faults), axis=0)
         if infinite < n:
             raise ValueError(
                 f"{name} is infinite at position {int(infinite)}; "

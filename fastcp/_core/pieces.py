@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -14,6 +15,8 @@ from .types import Floats
 PIECE = 2**18
 # No piece is shorter, so the filters that stream reach at most into the next one.
 SHORTEST_PIECE = 1024
+# Gives new values for a stretch of a series, which begins at the given sample.
+Transform = Callable[[Floats, int], Floats]
 
 
 class Piece(NamedTuple):
@@ -79,6 +82,15 @@ class Pieces:
     def whole(self) -> Floats:
         return as_kernel_input(self._array)
 
+    def nearby(self) -> "Pieces":
+        """These samples in this process, if they are of a size to be held."""
+        return self
+
+    @property
+    def at_hand(self) -> bool:
+        """Whether `whole` can be had."""
+        return True
+
     def windows(self, *spans: tuple[int, int]) -> list[Floats]:
         """A few short stretches of samples."""
         return [as_kernel_input(self._array[start:stop]) for start, stop in spans]
@@ -103,3 +115,41 @@ class Pieces:
         if len(tasks) == 1:
             return [call(tasks[0])]
         return work.spread(call, tasks, "samples", lambda task: task.stop - task.start)
+
+
+class MappedPieces(Pieces):
+    """Other pieces under a transform, which is applied to each as it is read."""
+
+    def __init__(self, source: Pieces, transform: Transform) -> None:
+        self._source = source
+        self._transform = transform
+        self.size = source.size
+        self.cuts = source.cuts
+
+    @property
+    def at_hand(self) -> bool:
+        return self._source.at_hand
+
+    def whole(self) -> Floats:
+        return read_only(self._transform(self._source.whole(), 0))
+
+    def windows(self, *spans: tuple[int, int]) -> list[Floats]:
+        found = zip(self._source.windows(*spans), spans, strict=True)
+        return [read_only(self._transform(values, start)) for values, (start, _) in found]
+
+    def head(self, n: int) -> Pieces:
+        return MappedPieces(self._source.head(n), self._transform)
+
+    def empty(self) -> Any:
+        return self._source.empty()
+
+    def run(self, tasks: list[Task], out: Any = None) -> list[Any]:
+        mapped = [t._replace(function=partial(_on_mapped, self._transform, t.function)) for t in tasks]
+        return self._source.run(mapped, out)
+
+
+def _on_mapped(transform: Transform, function: Callable[..., Any], *given: Any) -> Any:
+    def mapped(piece: Piece) -> Piece:
+        return piece._replace(values=read_only(transform(piece.values, piece.offset)))
+
+    return function(*(mapped(item) if isinstance(item, Piece) else item for item in given))

@@ -1,5 +1,6 @@
 """When the samples were taken: on a full grid, on a grid with gaps, or at any times."""
 
+import contextlib
 import hashlib
 import math
 import sys
@@ -7,6 +8,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +43,11 @@ class Sampling:
     def span(self) -> int:
         """The length of the grid, gaps included."""
         return self.n if self.slots is None else int(self.slots[-1]) + 1
+
+    @property
+    def spacing(self) -> float:
+        """The mean time between neighbours."""
+        return self.step if self.regular and self.step else float(self.times[-1]) / (self.n - 1)
 
     @cached_property
     def times(self) -> Floats:
@@ -111,6 +118,22 @@ def read_times(times: Data, n: int) -> Sampling:
     return Sampling(n, None, None, intervals * unit if exact else intervals)
 
 
+def read_dates(times: Data, n: int) -> Sampling | None:
+    """As `read_times`, or None unless they are dates or durations.
+
+    Days across a clock change are uneven in seconds, but a grid on the wall clock.
+    """
+    if times is None or _as_array(times).dtype.kind not in "mM":
+        return None
+    sampling = read_times(times, n)
+    zoned: Any = getattr(times, "dt", times)
+    if not sampling.regular and getattr(zoned, "tz", None) is not None:
+        with contextlib.suppress(ValueError):  # an hour that is lived twice
+            wall = read_times(zoned.tz_localize(None), n)
+            return wall if (wall.step or 0.0) > (sampling.step or 0.0) else sampling
+    return sampling
+
+
 def _drifts(values: np.ndarray, slots: Integers | None) -> bool:
     """Drift is slow, so that a few hundred of the times show it."""
     probes = np.append(np.arange(0, values.size, values.size // 256 + 1), values.size - 1)
@@ -133,8 +156,7 @@ def _whole_steps(intervals: np.ndarray, step: float, tolerance: float) -> Intege
     return steps.astype(np.int64) if np.all(abs(intervals - steps * step) <= slack) else None
 
 
-def _as_numbers(times: Data) -> tuple[np.ndarray, float]:
-    """Times as int64 or float64, and their unit."""
+def _as_array(times: Data) -> np.ndarray:
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(times, pandas.Series | pandas.Index):
         times = pandas.Index(times)
@@ -143,8 +165,12 @@ def _as_numbers(times: Data) -> tuple[np.ndarray, float]:
         if getattr(times, "tz", None) is not None:
             times = times.tz_convert(None)
     array = np.asarray(times)
-    if array.dtype.kind == "O" and array.size:
-        array = _from_datetime_objects(array)
+    return _from_datetime_objects(array) if array.dtype.kind == "O" and array.size else array
+
+
+def _as_numbers(times: Data) -> tuple[np.ndarray, float]:
+    """Times as int64 or float64, and their unit."""
+    array = _as_array(times)
     if array.dtype.kind in "mM":
         if np.isnat(array).any():
             raise ValueError(f"times must be complete, but position {np.isnat(array).argmax()} is NaT")

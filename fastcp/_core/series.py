@@ -2,14 +2,16 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._kernels.jit import read_only
 from .._kernels.sums import deviation_sums, lagged_sums
-from .pieces import Piece, Pieces, Span, Task
+from .pieces import MappedPieces, Piece, Pieces, Span, Task, Transform
 from .sampling import Sampling
 from .types import Floats, Integers
 
@@ -89,6 +91,35 @@ class Series:
         full = np.full(self.length, np.nan)
         full[self.positions] = per_sample
         return full
+
+    def map(self, function: Callable[[Piece], Any], halo: int = 0) -> list[Any]:
+        """`function` of each piece, or of the whole as one."""
+        if self.pieces is None:
+            return [function(Piece(self.values, 0, 0, self.n))]
+        return self.pieces.map(function, halo)
+
+    def remembered(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """A small summary that takes a pass over the series."""
+        known = vars(self).setdefault("_summaries", {})
+        if key not in known:
+            known[key] = compute()
+        return known[key]
+
+    def nearby(self) -> "Series":
+        """Fetched from any cluster, if it is of a size to be held."""
+        if self.pieces is None or (pieces := self.pieces.nearby()) is self.pieces:
+            return self
+        return summarise_pieces(pieces, self.sampling)
+
+    def mapped(self, transform: Transform) -> "Series":
+        """A series in pieces stays so, and is transformed whenever it is read."""
+        if self.pieces is None:
+            return self.holding(transform(self.values, 0))
+        return summarise_pieces(MappedPieces(self.pieces, transform), self.sampling)
+
+    def holding(self, values: Floats) -> "Series":
+        """Other values at the same times and positions."""
+        return replace(summarise(values, self.sampling), positions=self.positions, length=self.length)
 
     def head(self, n: int) -> "Series":
         if self.pieces is None:

@@ -1,5 +1,6 @@
 """The data as a scan takes them: under a precision's filter, whole or a piece at a time."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Callable
 from functools import partial
@@ -8,11 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._core.limits import paced
 from .._core.pieces import Piece, Span, Task
 from .._core.series import Series
 from .._core.types import Floats
 from .._kernels.jit import read_only
-from ..precision._base import IDENTITY_TAPS, NO_EDGES, Backend, Filtered, QuadraticForm
+from .._kernels.windows import filtered_sum
+from ..precision._base import Filtered, QuadraticForm
 
 Value = TypeVar("Value")
 
@@ -33,29 +36,33 @@ class Local(NamedTuple):
 
 
 class Stream:
-    """``form (values - center)`` for a precision, and the plain deviations for a covariance.
+    """``form.weigh(values - center)``.
 
     A series in pieces stays so if the filter is short. Each can then be scanned on its own.
     """
 
     def __init__(self, series: Series, center: float, form: QuadraticForm) -> None:
-        self.n, total = series.n, series.sum_about(center)
-        reach = form.streamed_reach if isinstance(form, Backend) else 0
-        self._pieces, p = None if reach is None else series.pieces, reach or 0
+        series, center, form = form.streamed(series, center)
+        self._n = series.n
+        self._pieces = None if form.streamed_reach is None else series.pieces
+        p = form.streamed_reach or 0
         if self._pieces is None:
             seen = series.values
         else:
-            seen = np.concatenate(series.windows((0, 2 * p), (self.n - 2 * p, self.n)))
-        if isinstance(form, Backend):
-            data = form.filter(seen, center, total)
-        else:
-            data = Filtered(seen, center, IDENTITY_TAPS, NO_EDGES, total)
+            seen = np.concatenate(series.windows((0, 2 * p), (self._n - 2 * p, self._n)))
+        data = form.filter(seen, center, series.sum_about(center))
         self._data = data._replace(values=read_only(data.values))
         if self._pieces is not None:
             # A prefix sum of the filtered series is that of the series, plus terms from its two ends.
-            slope, head = 2.0 * data.taps.sum() - data.taps[0], seen[: 2 * p] - center
+            slope = 2.0 * data.taps.sum() - data.taps[0]
+            head = seen[: 2 * p] - center
             start = data.edges[:p].sum() - slope * head[:p].sum() - _across(data.taps, head)
             self._sums = (slope * series.sums_at_cuts(center) + start).tolist()
+
+    def sum_before(self, position: int) -> float:
+        inside = min(position, self._n - 1)
+        (total,) = self.scan(partial(_sum_in_piece, position), within=(inside, inside + 1))
+        return total
 
     def scan(
         self,
@@ -70,10 +77,12 @@ class Stream:
         The first piece sees `ahead` samples more. The second covers the first moved on by `shift`.
         """
         if self._pieces is None:
-            whole = Local(self._data, 0, 0, self.n, 0.0)
+            whole = Local(self._data, 0, 0, self._n, 0.0)
             return [function(whole, whole, scores)]
-        cuts, p, tasks = self._pieces.cuts, self._data.taps.size - 1, []
-        first, stop = within or (0, self.n)
+        cuts = self._pieces.cuts
+        p = self._data.taps.size - 1
+        tasks = []
+        first, stop = within or (0, self._n)
         for number, (low, high) in enumerate(pairwise(cuts)):
             if low < stop and high > first:
                 spans, sums = [Span(low, high + ahead, p)], [self._sums[number]]
@@ -84,6 +93,16 @@ class Stream:
                 call = partial(_scan_piece, function, self._data, high, sums)
                 tasks.append(Task(call, tuple(spans), low, high))
         return self._pieces.run(tasks, scores)
+
+
+def sum_before(here: Local, position: int) -> float:
+    """That of the filtered series, up to a position in the piece."""
+    runs = paced(here.start - here.offset, position - here.offset, here.data.taps.size)
+    return here.before + math.fsum(filtered_sum(*here.data[:4], *run) for run in runs)
+
+
+def _sum_in_piece(position: int, here: Local, _: Local, __: Floats) -> float:
+    return sum_before(here, position)
 
 
 def _scan_piece(

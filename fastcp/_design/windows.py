@@ -1,7 +1,7 @@
-"""The z-scores of windows, the search for the best, and the null distribution of its merit."""
+"""Windows: a change of level that comes and goes."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -10,38 +10,29 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.cache import cached
+from .._core.input import centre_rows
 from .._core.limits import paced
-from .._core.sampling import Sampling
 from .._core.series import Series
-from .._core.types import Floats, Integers, Seed
+from .._core.types import Floats, Integers
 from .._kernels import windows as kernels
 from .._kernels.jit import read_only
-from ..calibration._law import NullLaw, from_maxima
-from ..calibration._simulation import DRAWS, seed_key, simulate
-from ..calibration._window_formula import window_formula
-from ..noise import NoiseModel
-from ..noise._draws import sampler
 from ..precision._base import QuadraticForm
 from ..precision._windows import edge_couplings, widths_at_once, window_norms
-from .steps import Steps
-from .stream import NO_SCORES, Local, Stream
+from .change import Change
+from .projection import Projected
+from .shape import Candidate, Found, RowBests, Scales, Scan, Shape
+from .stream import NO_SCORES, Local, Stream, sum_before
 
+# Edges settle after two or three moves. This only bounds a search that goes round in a circle.
 _MOST_REFINEMENTS = 8
+# What a background does to the windows of a width is averaged over this many of them.
+_PROBES = 32
 
 
 def all_scales(n: int) -> tuple[int, ...]:
     """1 to 8, 10, 12, 14, 16, 20, 24...: four widths to an octave, up to half of the series."""
     widths = {first << octave for first in range(1, 8) for octave in range(n.bit_length())}
     return tuple(sorted(width for width in widths if width <= max(n // 2, 1)))
-
-
-class Window(NamedTuple):
-    """``x[start:start + width]``, with its signed z-score and the standard error of its height."""
-
-    start: int
-    width: int
-    z: float
-    height_se: float
 
 
 class WindowTable(NamedTuple):
@@ -57,62 +48,74 @@ class WindowTable(NamedTuple):
         return self.weights.nbytes + self.scales.nbytes
 
 
-@dataclass(frozen=True)
-class Windows:
-    """A family of tests: a bump in each window of the increasing `widths`, among `n` samples.
+@dataclass(frozen=True, kw_only=True)
+class Windows(Shape):
+    """A bump in each window of the increasing `widths`. The winner may then be `refined` to any edges.
 
-    Each is a contrast ``w - weight 1``, where w marks the window and the weight is zero unless the
-    level is `free`. The likelihood ratio applies it to ``Σ⁻¹x``, and the `plain` sum to x. `sign` is
-    1 for a rise, -1 for a fall and 0 for either. The best window has the greatest merit: the strength
-    of its z-score, less a penalty that is larger for short windows, as there are more of them.
+    Each is a contrast ``w - weight 1``, where w marks the window and the weight takes out a free level.
+    The penalty is larger for short windows, as there are more of them.
     """
 
-    n: int
     widths: tuple[int, ...]
-    free: bool
-    sign: float
-    plain: bool = False
     disjoint: bool = False
+    refined: bool = False
+
+    @property
+    def scored(self) -> tuple[int, int]:
+        return self.n if self.disjoint else 0, self.n - 1
 
     @cached_property
     def penalties(self) -> Floats:
         penalties = np.array([kernels.penalty(self.n, float(width)) for width in self.widths])
         return penalties - penalties[-1]
 
-    def penalty(self, width: int) -> float:
-        return float(self.penalties[self.widths.index(width)])
+    def penalty(self, change: Change) -> float:
+        return float(self.penalties[self.widths.index(change.width)])
 
-    def strength(self, z: float) -> float:
-        return self.sign * z if self.sign else abs(z)
+    def log_prior(self, change: Change) -> float:
+        return math.log(change.width / self.n)
 
-    def form(self, model: NoiseModel, sampling: Sampling) -> QuadraticForm:
-        """The matrix that gives the contrasts' variances."""
-        return Steps(self.n, 1, 1, "unknown", self.sign, self.plain).form(model, sampling)
+    def scan(self, series: Series, form: QuadraticForm) -> Scan:
+        return _WindowScan(self, form, Stream(series, self.background.center(series), form))
 
-    def weight(self, form: QuadraticForm) -> tuple[float, float]:
-        """A window's weight, as coefficients of ``wᵀM1`` and its width."""
-        if not self.free:
-            return 0.0, 0.0
-        return (0.0, 1.0 / self.n) if self.plain else (1.0 / form.step_norms.ones, 0.0)
+    def geometry(self, form: QuadraticForm) -> Scales:
+        widths = np.array(self.widths, np.int64)
+        base = form.base if isinstance(form, Projected) else form
+        roughening = np.ones(widths.size) if base is form else self._roughening(form, base)
+        return Scales(base, widths, self.penalties, self.level_weight(base), self.disjoint, roughening)
 
-    def tables(self, model: NoiseModel, sampling: Sampling) -> Iterator[tuple[WindowTable, Floats]]:
+    def row_merits(self, form: QuadraticForm) -> Callable[[Floats], Floats]:
+        tables = list(self.tables(form))
+        return lambda rows: self._bests(rows, form, tables, np.empty((len(rows), 0)))[:, kernels.MERIT]
+
+    def scans_rows(self, form: QuadraticForm, keep_scores: bool) -> bool:
+        return not self.refined and (len(self.widths) == 1 or not keep_scores)
+
+    def scan_rows(self, rows: Floats, form: QuadraticForm, scores: Floats) -> RowBests:
+        centred, ordinary = centre_rows(rows, self.background.level)
+        merit, start, width, z, scale = self._bests(centred, form, self.tables(form), scores).T
+        change = Change(start.astype(np.int64), (start + width).astype(np.int64))
+        return RowBests(ordinary, Candidate(change, z, self.size_se(change, scale**-2.0)), merit)
+
+    def tables(self, form: QuadraticForm) -> Iterator[tuple[WindowTable, Floats]]:
         """The tables and penalties of a few widths at a time."""
-        form = self.form(model, sampling)
-        (per_cross, per_sample), count = self.weight(form), widths_at_once(form)
+        per_cross, per_sample = self.level_weight(form)
+        count = widths_at_once(form)
 
         def build() -> WindowTable:
             widths = np.array(some, np.int64)
             cross, norms, head = window_norms(form, widths)
             weights = per_cross * cross + per_sample * widths[:, None]
             norms = norms + weights * (weights * form.step_norms.ones - 2.0 * cross)
+            norms[norms <= form.smallest_norm] = np.nan
             return WindowTable(widths, weights, 1.0 / np.sqrt(norms), head)
 
         for low in range(0, len(self.widths), count):
             some = self.widths[low : low + count]
-            key = "window table", some, self.free, self.plain, model, sampling.key
-            yield cached(key, build, model._nbytes), self.penalties[low : low + count]
+            key = "window table", some, self.background.free, form.identity
+            yield cached(key, build), self.penalties[low : low + count]
 
-    def scan_rows(
+    def _bests(
         self,
         rows: Floats,
         form: QuadraticForm,
@@ -120,86 +123,79 @@ class Windows:
         scores: Floats,
     ) -> Floats:
         """The `best` array of each centred row. With `scores`, there must be one width."""
-        products = read_only(np.ascontiguousarray(rows if self.plain else form.apply(rows)))
+        products = read_only(np.ascontiguousarray(form.weigh(rows)))
         bests = np.tile([-np.inf, 0.0, self.widths[0], 0.0, 1.0], (len(rows), 1))
         for table, penalties in tables:
             kernels.scan_rows(products, table[:], penalties, self.sign, self.disjoint, bests, scores)
         return bests
 
-    def height_se(self, scale: Any, width: Any) -> Any:
-        """Of a window whose z-score is its contrast times `scale`."""
-        if not self.plain:
-            return scale
-        return 1.0 / (scale * (width * (self.n - width) / self.n if self.free else width))
-
-    def formula(self, form: QuadraticForm) -> NullLaw:
-        widths = np.array(self.widths, np.int64)
-        return window_formula(
-            form, widths, self.penalties, self.weight(form), self.disjoint, not self.sign
-        )
-
-    def law(self, model: NoiseModel, sampling: Sampling, simulated: bool, rng: Seed) -> NullLaw:
-        """The null distribution of the greatest merit under a known model."""
-
-        def build() -> NullLaw:
-            form = self.form(model, sampling)
-            if not simulated:
-                return self.formula(form)
-            draw, tables = sampler(model, sampling), list(self.tables(model, sampling))
-
-            def maxima(generator: np.random.Generator, count: int) -> Floats:
-                bests = self.scan_rows(draw(generator, count), form, tables, np.empty((count, 0)))
-                return bests[:, kernels.MERIT]
-
-            return from_maxima(simulate(maxima, self.n, DRAWS, rng), self.formula(form))
-
-        seed = seed_key(rng) if simulated else "formula"
-        if seed is None:
-            return build()
-        return cached(("windows", self, model, sampling.key, seed), build, model._nbytes)
+    def _roughening(self, form: QuadraticForm, base: QuadraticForm) -> Floats:
+        """A background takes more of a window's norm than of the difference from its neighbour."""
+        widths = np.array([1, *self.widths])[:, None]
+        starts = ((np.arange(_PROBES) + 0.5) / _PROBES * (self.n - widths)).astype(np.int64)
+        bounds = starts.ravel(), (starts + widths).ravel()
+        before = base.window_norms(*bounds)
+        if self.background.free:
+            cross = base.step_norms.at(bounds[1])[0] - base.step_norms.at(bounds[0])[0]
+            weight = np.array(self.level_weight(base)) @ [cross, bounds[1] - bounds[0]]
+            before = before + weight * (weight * base.step_norms.ones - 2.0 * cross)
+        # A window that the background all but holds has few neighbours as rough as itself.
+        kept = np.clip(form.window_norms(*bounds) / before, 0.1, 1.0).reshape(starts.shape)
+        shrinkage = (1.0 / kept).mean(axis=1)
+        return np.ones(len(self.widths)) if self.disjoint else shrinkage[1:] / shrinkage[0]
 
 
-class Scan:
-    """The `windows` of one series, under one model of its noise."""
+@dataclass(frozen=True)
+class _WindowScan(Scan):
+    windows: Windows
+    form: QuadraticForm
+    stream: Stream
 
-    def __init__(self, windows: Windows, series: Series, center: float, model: NoiseModel) -> None:
-        self._windows, self._model, self._sampling = windows, model, series.sampling
-        self._form = windows.form(model, series.sampling)
-        self._stream = Stream(series, center, self._form)
+    def find(self, scores: Floats = NO_SCORES) -> Found:
+        windows = self.windows
+        if len(windows.widths) == 1 and not windows.refined:
+            tested = self._write(windows, scores)
+            return Found(tested, tested)
+        tested = self._best(windows, 0, windows.n)
+        best = self._refine(tested) if windows.refined else tested
+        self.fill(best.change, scores)
+        return Found(best, tested)
 
-    def best(self, scores: Floats = NO_SCORES) -> Window:
-        """Of the family. With `scores`, it must have one width."""
-        return self._scan(self._windows, 0, self._windows.n, scores)
+    def at(self, change: Change) -> Candidate:
+        one = replace(self.windows, widths=(change.width,), disjoint=False)
+        return self._best(one, change.start, change.start + 1)
 
-    def at(self, start: int, width: int) -> Window:
-        return self._scan(replace(self._windows, widths=(width,), disjoint=False), start, start + 1)
+    def fill(self, change: Change, scores: Floats) -> None:
+        if scores.size:
+            self._write(replace(self.windows, widths=(change.width,)), scores)
 
-    def fill(self, width: int, scores: Floats) -> None:
-        self._scan(replace(self._windows, widths=(width,)), 0, self._windows.n, scores)
+    def _write(self, windows: Windows, scores: Floats) -> Candidate:
+        """Scan one width."""
+        if isinstance(scores, np.ndarray):
+            scores[0 if windows.disjoint else windows.n - windows.widths[0] + 1 :] = np.nan
+        return self._best(windows, 0, windows.n, scores)
 
-    def refine(self, window: Window) -> Window:
+    def _refine(self, tested: Candidate) -> Candidate:
         """Hold one edge and move the other to wherever is best, in turn, until neither moves."""
-        n, best = self._windows.n, np.zeros(5)
-        best[:3] = (
-            self._windows.strength(window.z) - kernels.penalty(n, float(window.width)),
-            *window[:2],
-        )
-        start, width = window[:2]
+        windows, n = self.windows, self.windows.n
+        change = tested.change
+        merit = windows.statistic(tested.z) - kernels.penalty(n, float(change.width))
+        best = np.array([merit, change.start, change.width, 0.0, 0.0])
         held: set[int] = set()
-        while (edges := {start, start + width} - held) and len(held) < _MOST_REFINEMENTS:
+        while (edges := {change.start, change.stop} - held) and len(held) < _MOST_REFINEMENTS:
             for anchor in sorted(edges):
                 self._move_other_edge(anchor, best)
             held |= edges
-            start, width = int(best[kernels.START]), int(best[kernels.WIDTH])
-        if self._windows.free and not self._windows.sign and (start == 0 or start + width == n):
+            change = _window(best)
+        if windows.background.free and not windows.sign and (change.start == 0 or change.stop == n):
             # The rest of the series has the same score. Report a lasting change where it begins.
-            change = start or width
-            start, width = (0, change) if 4 * change < n else (change, n - change)
-        return window if (start, width) == window[:2] else self.at(start, width)
+            edge = change.start or change.stop
+            change = Change(0, edge) if 4 * edge < n else Change(edge, n)
+        return tested if change == tested.change else self.at(change)
 
-    def _scan(self, windows: Windows, first: int, stop: int, scores: Any = NO_SCORES) -> Window:
+    def _best(self, windows: Windows, first: int, stop: int, scores: Any = NO_SCORES) -> Candidate:
         best = np.array([-np.inf, first, windows.widths[0], 0.0, 1.0])
-        for table, penalties in windows.tables(self._model, self._sampling):
+        for table, penalties in windows.tables(self.form):
             # The narrow widths share a pass. A wide one ends in another piece, and has its own.
             narrow = int(np.searchsorted(table.widths, kernels.WIDEST_BUFFERED, "right"))
             for low, high in pairwise(sorted({0, *range(narrow, penalties.size + 1)})):
@@ -209,26 +205,23 @@ class Scan:
                 )
                 scan = partial(_scan_piece, windows, some, penalties[rows], first, stop, best)
                 reach = {"ahead" if high <= narrow else "shift": int(some.widths[-1])}
-                found = self._stream.scan(scan, scores, (first, stop), **reach)
+                found = self.stream.scan(scan, scores, (first, stop), **reach)
                 best = max(found, key=lambda piece: piece[kernels.MERIT])
-        _, start, width, z, scale = best.tolist()
-        return Window(int(start), int(width), z, windows.height_se(scale, width))
+        change = _window(best)
+        norm = float(best[kernels.SCALE]) ** -2.0
+        return Candidate(change, float(best[kernels.Z]), float(windows.size_se(change, norm)))
 
     def _move_other_edge(self, anchor: int, best: Floats) -> None:
-        windows, form, inside = self._windows, self._form, min(anchor, self._windows.n - 1)
-        (at_anchor,) = self._stream.scan(
-            lambda here, _, __: _sum_before(here, anchor), within=(inside, inside + 1)
-        )
-        fixed = form.step_norms[:], windows.weight(form), windows.sign, anchor
-        move = partial(
-            _move_in_piece, windows.n, (*fixed, *edge_couplings(form, anchor)), at_anchor, best
-        )
-        best[:] = max(self._stream.scan(move), key=lambda piece: piece[kernels.MERIT])
+        windows, form = self.windows, self.form
+        at_anchor = self.stream.sum_before(anchor)
+        family = form.step_norms[:], form.smallest_norm, windows.level_weight(form), windows.sign
+        fixed = *family, anchor, *edge_couplings(form, anchor)
+        move = partial(_move_in_piece, windows.n, fixed, at_anchor, best)
+        best[:] = max(self.stream.scan(move), key=lambda piece: piece[kernels.MERIT])
 
 
-def _sum_before(here: Local, position: int) -> float:
-    runs = paced(here.start - here.offset, position - here.offset, here.data.taps.size)
-    return here.before + math.fsum(kernels.filtered_sum(*here.data[:4], *run) for run in runs)
+def _window(best: Floats) -> Change:
+    return Change(int(best[kernels.START]), int(best[kernels.START] + best[kernels.WIDTH]))
 
 
 def _scan_piece(
@@ -242,10 +235,12 @@ def _scan_piece(
     there: Local,
     scores: Floats,
 ) -> Floats:
-    width, best, wide_sums = int(table.widths[0]), best.copy(), np.zeros(penalties.size)
+    width = int(table.widths[0])
+    best = best.copy()
+    wide_sums = np.zeros(penalties.size)
     first, stop = max(first, here.start), min(stop, here.stop, windows.n - width + 1)
     if width > kernels.WIDEST_BUFFERED and first < stop:
-        wide_sums[0] = _sum_before(there, first + width) - _sum_before(here, first)
+        wide_sums[0] = sum_before(there, first + width) - sum_before(here, first)
     frame = windows.n, here.offset, there.offset, here.start
     for low, high in paced(first, stop, penalties.size * here.data.taps.size):
         kernels.scan_windows(
@@ -258,7 +253,8 @@ def _scan_piece(
 def _move_in_piece(
     n: int, fixed: tuple[Any, ...], at_anchor: float, best: Floats, here: Local, _: Local, __: Floats
 ) -> Floats:
-    best, before = best.copy(), here.before - at_anchor
+    best = best.copy()
+    before = here.before - at_anchor
     for low, high in paced(here.start, here.stop + (here.stop == n), 8 + here.data.taps.size):
         before = kernels.scan_other_edge(*here.data, *fixed, low, high, before, best, (n, here.offset))  # type: ignore[call-arg]
     return best

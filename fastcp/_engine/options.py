@@ -1,6 +1,5 @@
 """The keywords that the tests share, checked."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +11,8 @@ from .._core.series import Series
 from .._core.types import Floats, Seed
 from ..calibration._simulation import check_seed, seed_key
 from ..noise import Estimated, NoiseModel
+from ..noise._estimated import plan_for
+from ..noise._fits.plan import FEWEST_SAMPLES, FitPlan
 
 _SIGNS = {"two-sided": 0.0, "greater": 1.0, "less": -1.0}
 # Up to these lengths, on a grid and off one, simulation is quick and the formula is at its weakest.
@@ -32,7 +33,7 @@ class Options:
     def seeded(self) -> bool:
         return seed_key(self.rng) is not None
 
-    def calibration_for(self, noise: NoiseModel | Estimated, sampling: Sampling) -> str:
+    def calibration_for(self, noise: NoiseModel | FitPlan, sampling: Sampling) -> str:
         """The calibration of a scan over steps or windows, with "auto" resolved."""
         if self.calibration != "auto":
             return self.calibration
@@ -74,7 +75,10 @@ def check_noise(noise: Any) -> NoiseModel | Estimated:
     return noise
 
 
-def candidates(n: int, trim: float) -> tuple[int, int]:
-    """The first and the last."""
-    margin = max(1, math.floor(trim * n))
-    return margin, n - margin
+def read_noise(noise: Any) -> NoiseModel | FitPlan:
+    checked = check_noise(noise)
+    return plan_for(checked) if isinstance(checked, Estimated) else checked
+
+
+def fewest_samples(noise: NoiseModel | FitPlan) -> int:
+    return FEWEST_SAMPLES if isinstance(noise, FitPlan) else 2

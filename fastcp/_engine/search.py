@@ -1,104 +1,125 @@
-"""The search for one step in noise that is fitted to the same series."""
+"""The search for one change in noise that is fitted to the same series."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import TypeVar
 
 from .._core.input import LONGEST_UNCUT
-from .._core.series import Series, summarise
-from .._core.types import Floats, Seed
-from .._design.steps import Best, Steps
+from .._core.series import Series
+from .._core.types import Floats
+from .._design.change import Change
+from .._design.shape import Found, Scan, Shape
 from .._design.stream import NO_SCORES
-from ..calibration._evidence import discount
-from ..calibration._law import NullLaw, from_maxima
-from ..calibration._simulation import REFITTED_DRAWS, simulate
-from ..noise import Estimated, NoiseModel, White
-from ..noise._draws import sampler
-from ..noise._fits.base import Fit, Fitter, Mean
+from ..calibration._evidence import NEGLIGIBLE, ratio_discount, student_score
+from ..calibration._shapes import form_for
+from ..noise import NoiseModel, White
+from ..noise._fits.base import Fit, Fitter
+from ..noise._fits.plan import FitPlan
+from ..noise._process import Process
 
+Place = TypeVar("Place", bound=Hashable)
+Result = TypeVar("Result")
+
+# A search settles in two or three rounds. This only bounds one that wanders.
 _MOST_ROUNDS = 10
-_SWALLOWED_ORDERS = 4
+# In a long series, a change that is left in the data raises the order of an AR fit by many lags. A gap
+# of more than this shows that the first start has found it, and spares a costly scan from the second.
+_TELLING_ORDERS = 4
 _WHITE = White()
 
 
 @dataclass(frozen=True)
-class PlugIn:
-    """`best` is the step under the noise `fit`. Times `discount`, its z-score is as if noise were known.
+class Searched:
+    """`found` is under the noise `fit`. `null` is the noise fitted with no change.
 
-    `null` is the noise fitted with no step.
+    `evidence` is the z-score of the tested candidate, on the scale of known noise.
     """
 
-    best: Best
+    found: Found
     fit: Fit
-    discount: float
-    null: NoiseModel
+    null: Fit
+    evidence: float
 
 
-def plug_in(
-    series: Series, steps: Steps, request: Estimated, mean: Mean, scores: Floats = NO_SCORES
-) -> PlugIn:
-    family = request._family(series, mean)
-    null = family.start_null()
-    if request.burn_in is not None:
-        fit = request._burn_in_fit(series, mean)
-        best = _scan(family, steps, fit.model, scores)
-    else:
-        fitter = family if request._is_likelihood_fit else request._fitter(series, mean)
-        best, fit = _alternate(fitter, steps, null, scores)
-    # However the step was found, what it is worth is judged by the likelihood of the whole series.
-    changed = fit if request._is_likelihood_fit else family.fit(best.index)
-    null, changed = family.nested(null, changed, best.index)
-    z, factor = discount(family, null, changed, best.index)
-    if steps.cusum:
-        z = _scan(family, replace(steps, first=best.index, last=best.index), changed.model).z
-    return PlugIn(best, fit, max(factor * z / best.z, 1e-12) if best.z else 1.0, null.model)
-
-
-def bootstrap(
-    series: Series, steps: Steps, request: Estimated, mean: Mean, null: NoiseModel, rng: Seed
-) -> NullLaw:
-    """The law of the discounted statistic over draws from `null`, each fitted afresh."""
-    draw = sampler(null, series.sampling)
-
-    def statistic(values: Floats) -> float:
-        drawn = summarise(values, series.sampling)
-        drawn = replace(drawn, positions=series.positions, length=series.length)
-        found = plug_in(drawn, steps, request, mean._replace(center=drawn.mean if mean.free else 0.0))
-        return steps.strength(found.best.z) * found.discount
-
-    def statistics(generator: np.random.Generator, count: int) -> Floats:
-        return np.array([statistic(values) for values in draw(generator, count)])
-
-    tail = steps.law(null, series.sampling, False, rng)
-    return from_maxima(simulate(statistics, series.n, REFITTED_DRAWS, rng), tail)
-
-
-def _scan(fitter: Fitter, steps: Steps, model: NoiseModel, scores: Floats = NO_SCORES) -> Best:
-    series = fitter.series
-    return steps.scan(series, fitter.mean.center, steps.form(model, series.sampling), scores)
-
-
-def _alternate(fitter: Fitter, steps: Steps, null: Fit, scores: Floats) -> tuple[Best, Fit]:
-    """Fit the noise at a step and find the step in that noise, until they agree."""
-    # Noise fitted with no step can swallow a large one, which a scan for white noise still finds.
-    index = _scan(fitter, steps, _WHITE).index
-    fits = {index: fitter.fit(index)}
-    # In a long series a plain step raises the order of that fit, and so the cost of its scan.
-    plain = fitter.series.n > LONGEST_UNCUT and fits[index].size < null.size - _SWALLOWED_ORDERS
-    if not plain and (other := _scan(fitter, steps, null.model).index) != index:
-        fits[other] = fitter.fit(other)
-    index = min(sorted(fits), key=lambda start: fitter.criterion(fits[start]))
-    visited = {index}
+def alternate(
+    start: Place, improve: Callable[[Place], tuple[Place, Result]], rounds: int = _MOST_ROUNDS
+) -> tuple[Result, bool]:
+    """Fit the noise at a place and find the best place in that noise, and say if the two agreed."""
+    visited = [start]
     while True:
-        best = _scan(fitter, steps, fits[index].model, scores)
-        if best.index in visited or len(visited) == _MOST_ROUNDS:
-            break
-        index = best.index
-        visited.add(index)
-        if index not in fits:
-            fits[index] = fitter.fit(index)
-    if best.index != index:  # they go round in a circle: stop at the last step, and refit for it
-        fit = fitter.fit(best.index)
-        _scan(fitter, steps, fit.model, scores)
-        return _scan(fitter, replace(steps, first=best.index, last=best.index), fit.model), fit
-    return best, fits[index]
+        place, result = improve(visited[-1])
+        if place in visited or len(visited) == rounds:
+            return result, place == visited[-1]
+        visited.append(place)
+
+
+def scan(shape: Shape, series: Series, model: NoiseModel) -> Scan:
+    return shape.scan(series, form_for(shape, Process(model, series.sampling)))
+
+
+def search(shape: Shape, series: Series, plan: FitPlan, scores: Floats = NO_SCORES) -> Searched:
+    background = shape.background
+    family = plan.family(series, background)
+    null = family.start_null()
+    if plan.burn_in is None:
+        fitter = family if plan.by_likelihood else plan.fitter(series, background)
+        found, fit = _find_and_fit(shape, fitter, null, scores)
+    else:
+        fit = plan.burn_in_fit(_without_terms(shape, series, null.model), background)
+        found = scan(shape, series, fit.model).find(scores)
+    # However the change was found, what it is worth is judged by the likelihood of the whole series.
+    change = found.best.change
+    null, changed = family.nested(null, fit if plan.by_likelihood else family.fit(change), change)
+    z = wald = family.z(changed.model, change)
+    if shape.unweighted or found.tested.change != change:
+        tested = found.tested
+        z = tested.z if changed is fit else scan(shape, series, changed.model).at(tested.change).z
+    return Searched(found, fit, null, z * _discount(family, null, changed, change, wald))
+
+
+def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tuple[Found, Fit]:
+    series = fitter.series
+    fit_at = cache(fitter.fit)
+
+    @lru_cache(1)
+    def scan_at(change: Change) -> Scan:
+        return scan(shape, series, fit_at(change).model)
+
+    def improve(change: Change) -> tuple[Change, Found]:
+        found = scan_at(change).find(scores)
+        return found.best.change, found
+
+    def criterion(change: Change) -> float:
+        return fitter.criterion(fit_at(change)) - 2.0 * shape.log_prior(change)
+
+    # Noise fitted with no change can swallow a large one, which a scan for white noise still finds.
+    starts = [scan(shape, series, _WHITE).find().best.change]
+    if series.n <= LONGEST_UNCUT or null.size - fit_at(starts[0]).size <= _TELLING_ORDERS:
+        starts.append(scan(shape, series, null.model).find().best.change)
+    found, settled = alternate(min(sorted(starts), key=criterion), improve)
+    change = found.best.change
+    if not settled:  # they go round in a circle: stop at the last change, and refit for it
+        scan_at(change).fill(change, scores)
+        found = Found(*(scan_at(change).at(candidate.change) for candidate in found))
+    return found, fit_at(change)
+
+
+def _discount(family: Fitter, null: Fit, changed: Fit, change: Change, wald: float) -> float:
+    """The factor that puts a z-score under `changed` on the scale of known noise."""
+    if wald * wald < NEGLIGIBLE:
+        return 1.0
+    n = family.series.n - family.background.size
+    if changed.size == 0:
+        return student_score(wald, n, n - 1 - family.background.free) / abs(wald)
+    score = family.z(null.model, change)
+    ratio = (null.deviance - changed.deviance) * (n / family.series.n)
+    return float(ratio_discount(n, wald, score, ratio))
+
+
+def _without_terms(shape: Shape, series: Series, model: NoiseModel) -> Series:
+    if shape.background.flat:
+        return series
+    form = form_for(shape, Process(model, series.sampling))
+    change = shape.scan(series, form).find().best.change
+    return series.mapped(shape.background.regress(series, form, change).without_terms)

@@ -14,6 +14,8 @@ from .jit import REORDERED, kernel
 
 REFLECTION_BOUND = 1.0 - 1e-9
 MAX_SWEEPS = 200
+# Where a change leaves less of the squares than this, the products have lost too many digits.
+CANCELLATION = 1e-6
 _PLAIN_SWEEPS = 3
 # While orders are compared, the means are fitted anew after a lag that lowers the deviance this much.
 _MATERIAL_GAIN = 4.0

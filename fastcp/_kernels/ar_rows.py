@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .ar_fit import XX, fit_orders, lagged_products, step_regression, tested_order
+from .ar_fit import CANCELLATION, XX, fit_orders, lagged_products, step_regression, tested_order
 from .autoregressive import apply_precision
 from .jit import kernel
 from .norms import step_products
@@ -65,7 +65,9 @@ def _scan(
     weight = fixed, 1.0 / (cross[short] + slope * (n - short)) if free else 0.0, 0.0
     start = 0 * n  # a literal would compile the scan a second time
     place = start, start, 0.0
-    return scan_steps(x, center, taps, edges, total, norms, weight, sign, first, last, scores, place)
+    return scan_steps(
+        x, center, taps, edges, total, norms, 0.0, weight, sign, first, last, scores, place
+    )
 
 
 @kernel()
@@ -100,21 +102,20 @@ def fit_and_scan_rows(
     rows: NDArray[np.float64],
     level: float,
     family: Family,
-    anchor: float,
     lowest: int,
-    cancellation: float,
     predictors: NDArray[np.float64],
     scores: NDArray[np.float64],
     found: NDArray[np.float64],
 ) -> None:
-    """The search of `plug_in`, for AR noise of an order up to ``predictors.shape[2] - 1``.
+    """The engine's search, for AR noise of an order up to ``predictors.shape[2] - 1``.
 
     ``predictors[0]`` gets the fits with the step, and ``predictors[1]`` those without. A row that is
-    out of the ordinary is left as it is in `found`, for `plug_in` itself: one whose fits do not settle,
-    or whose step leaves less than `cancellation` of its squares.
+    out of the ordinary is left as it is in `found`, for the engine itself: one whose fits do not settle,
+    or whose step leaves less than `CANCELLATION` of its squares.
     """
     n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[1]
     white, nothing, log_n = np.ones(1), np.empty(0), math.log(n)
+    anchor = 0.0 if free else 1.0 - family[0]
     stepped, flat = (free, n > 0, anchor), (free, n < 0, anchor)  # not literals, as above
     for row in range(rows.shape[0]):
         x, out = rows[row], found[row]
@@ -126,7 +127,7 @@ def fit_and_scan_rows(
         products = _products(x, center, lagged, total, index)
         _, shift, norm = step_regression(products, white, stepped)
         level_squares = n * step_regression(products, white, flat)[0] ** 2
-        if products[XX, 0, 0] - level_squares - shift * shift * norm <= cancellation * lagged[0]:
+        if products[XX, 0, 0] - level_squares - shift * shift * norm <= CANCELLATION * lagged[0]:
             continue
         null, fit = (
             fit_orders(products, n, flat, lowest, highest),

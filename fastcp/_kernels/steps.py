@@ -75,7 +75,7 @@ def _standardise(
     middle = norms[sums.size // 2]
     reciprocal, far = 1.0 / middle, False
     for i in range(sums.size):
-        far |= abs(norms[i] - middle) > _SMALL_CHANGE * middle
+        far |= not abs(norms[i] - middle) <= _SMALL_CHANGE * middle
     if far:
         for i in range(sums.size):
             out[i] = sums[i] / math.sqrt(norms[i])
@@ -97,6 +97,7 @@ def scan_steps(
     edges: NDArray[np.float64],
     total: float,
     norms: tuple[NDArray[np.float64], NDArray[np.float64], int, int, float],
+    smallest: float,
     weight: tuple[float, float, float],
     sign: float,
     first: int,
@@ -108,8 +109,10 @@ def scan_steps(
 
     u(t) marks the first t samples. y is ``x - center`` under the symmetric filter `taps`, except
     that its first and last values are the two halves of `edges`; `total` is its sum. `norms` holds
-    the fields of a `StepNorms`, and ``w(t) = weight @ (1, cross(t), t)``. `sign` is 1 for a rise,
-    -1 for a fall and 0 for either. Fills `scores` at the candidates, unless it is empty.
+    the fields of a `StepNorms`, whose cross may be empty for zero, and
+    ``w(t) = weight @ (1, cross(t), t)``. `sign` is 1 for a rise,
+    -1 for a fall and 0 for either. Fills `scores` at the candidates, unless it is empty, with NaN
+    where a norm is at most `smallest`.
 
     `place` is (0, 0, 0.0) for a whole series. For a piece, it is the sample at which x begins, that at
     which the scan and `scores` do, and the sum of y up to there; x must cover the filter's reach.
@@ -117,7 +120,7 @@ def scan_steps(
     Returns the best t, its z-score and its norm, in O(n len(taps)) time and O(1) memory.
     """
     cross, excess, split, skipped, slope = norms
-    ones = cross[-1] + slope * skipped
+    ones = cross[-1] + slope * skipped if cross.size else 0.0
     fixed, per_cross, per_sample = weight
     either = 1.0 - abs(sign)
     sums, block_norms = np.empty(BLOCK), np.empty(BLOCK)
@@ -153,10 +156,11 @@ def scan_steps(
                 hidden = 0 if start < split else skipped
                 crosses, excesses = cross[start - hidden :], excess[start - hidden :]
                 for i in range(block.size):
-                    m = crosses[i] + slope * hidden
+                    m = crosses[i] + slope * hidden if cross.size else 0.0
                     w = fixed + per_cross * m + per_sample * (start + _RAMP[i])
                     block[i] = w * total - (before + block[i])
-                    block_norms[i] = excesses[i] + m + w * (w * ones - 2.0 * m)
+                    norm = excesses[i] + m + w * (w * ones - 2.0 * m)
+                    block_norms[i] = norm if norm > smallest else np.nan
             # Signed squares rank like z-scores, and need no root or division.
             for i in range(block.size):
                 size = abs(block[i])

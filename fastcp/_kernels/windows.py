@@ -169,6 +169,7 @@ def scan_other_edge(
     edges: NDArray[np.float64],
     total: float,
     norms: tuple[NDArray[np.float64], NDArray[np.float64], int, int, float],
+    smallest: float,
     weight: tuple[float, float],
     sign: float,
     anchor: int,
@@ -186,7 +187,7 @@ def scan_other_edge(
     is ``m + excess(anchor) + excess(t) + 2 couplings[t - offset]``, the last being zero elsewhere,
     and its weight ``weight @ (m, width)``. `before` is the sum of y up to `first` less that up to
     `anchor`, and the same is returned for `stop`. `frame` is the length of the series, and the sample
-    at which x begins. O(1) time a window and O(1) memory.
+    at which x begins. A norm must pass `smallest`. O(1) time a window and O(1) memory.
     """
     cross, excess, split, skipped, slope = norms
     (n, x_offset), ones, either = frame, cross[-1] + slope * skipped, 1.0 - abs(sign)
@@ -223,7 +224,7 @@ def scan_other_edge(
                 norm += 2.0 * couplings[t - offset]
             value = side * block[i] - w * total
             strength = sign * value + either * abs(value)
-            if strength * abs(value) > floor * norm and norm > 0.0 and 0 < width < n:
+            if strength * abs(value) > floor * norm and norm > smallest and 0 < width < n:
                 merit = strength / math.sqrt(norm) - penalty(n, float(width))
                 if merit > best[MERIT]:
                     best[MERIT], best[START], best[WIDTH] = merit, min(t, anchor), width

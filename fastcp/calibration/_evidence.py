@@ -13,37 +13,25 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
-from ..noise._fits.base import Fit, Fitter
 
 # Below this deviance the three statistics agree, and their ratios are rounding error.
-_NEGLIGIBLE = 1e-4
-
-
-def discount(fitter: Fitter, null: Fit, changed: Fit, index: int) -> tuple[float, float]:
-    """Wald's z-score under `changed`, and the factor that puts it on the scale of known noise."""
-    n, wald = fitter.series.n, fitter.z(changed.model, index)
-    if wald * wald < _NEGLIGIBLE:
-        return wald, 1.0
-    if changed.size == 0:
-        return wald, _student_score(wald, n, n - 1 - fitter.mean.free) / abs(wald)
-    score = fitter.z(null.model, index)
-    return wald, float(ratio_discount(n, wald, score, null.deviance - changed.deviance))
+NEGLIGIBLE = 1e-4
 
 
 def ratio_discount(n: int, wald: Any, score: Any, ratio: Any) -> Floats:
     """The factor, from the z-scores under the two fits and the gap between their deviances."""
-    square = np.maximum(wald * wald, _NEGLIGIBLE)
-    ratio = np.minimum(np.maximum(ratio, _NEGLIGIBLE), square)
-    gap = np.maximum(np.log(square / np.maximum(score * score, _NEGLIGIBLE)), 0.0) / ratio
-    return np.sqrt(ratio / (1.0 + _bartlett_slope(n) * gap) / square)
+    square = np.maximum(wald * wald, NEGLIGIBLE)
+    ratio = np.minimum(np.maximum(ratio, NEGLIGIBLE), square)
+    gap = np.maximum(np.log(square / np.maximum(score * score, NEGLIGIBLE)), 0.0) / ratio
+    return np.sqrt(ratio / (1.0 + bartlett_slope(n) * gap) / square)
 
 
-def _bartlett_slope(n: int) -> float:
+def bartlett_slope(n: int) -> float:
     """Fitted to simulations of AR noise: in short series the order and the level are loose too."""
     return 1.5 + 4.6 / (1.0 + (n / 330.0) ** 2)
 
 
-def _student_score(wald: float, n: int, freedom: int) -> float:
+def student_score(wald: float, n: int, freedom: int) -> float:
     """With only the scale fitted, the z-score is exactly Student's."""
     tail = special.stdtr(freedom, -abs(wald) * math.sqrt(freedom / n))
     if tail < 1e-300:

@@ -9,15 +9,17 @@ import numpy as np
 
 from .._core.sampling import Sampling
 from .._core.types import Floats
-from .._design.steps import Steps
+from .._design.shape import Shape
 from ..noise import AR
+from ..noise._process import Process
 from ._law import NullLaw
+from ._shapes import by_formula
 
 # In atanh(phi).
 _LOWEST, _HIGHEST, _SPACING = -2.0, 6.0, 0.125
 
 
-def lattice_law(steps: Steps, predictors: Floats) -> NullLaw:
+def lattice_law(shape: Shape, predictors: Floats) -> NullLaw:
     """One law for each predictor, along the last axis of `predictors`."""
     size = predictors.shape[-1]
     distances = abs(np.subtract.outer(np.arange(size), np.arange(size)))
@@ -27,7 +29,9 @@ def lattice_law(steps: Steps, predictors: Floats) -> NullLaw:
     place = np.clip(np.log(np.maximum(1.0 + 2.0 * ratio, 1e-9)) / 4.0, _LOWEST, _HIGHEST) / _SPACING
     below = np.floor(place)
     nodes = np.unique([below, below + 1])
-    laws = [steps.law(AR(np.tanh(node * _SPACING)), Sampling(steps.n), False, None) for node in nodes]
+    laws = [
+        by_formula(shape, Process(AR(np.tanh(node * _SPACING)), Sampling(shape.n))) for node in nodes
+    ]
     scores, at = np.array([law.scores for law in laws]), np.searchsorted(nodes, below)
     return NullLaw(
         laws[0].levels, scores[at] + (place - below)[..., None] * (scores[at + 1] - scores[at])

@@ -1,6 +1,7 @@
 """A null distribution, held as the normal score of its p-value at each level of the statistic."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import special
@@ -11,11 +12,17 @@ from .._core.types import Floats
 _FEWEST_EXCEEDANCES = 50
 
 
+class Law(Protocol):
+    def pvalue(self, statistic: Any) -> Any: ...
+
+    def threshold(self, alpha: float) -> Any: ...
+
+
 @dataclass(frozen=True, eq=False)
 class NullLaw:
     """``P(statistic > levels[i]) = Q(scores[i])``. Both increase, and are joined by lines.
 
-    With a row of `scores` for each of many series, only `pvalues` and `thresholds` apply.
+    `scores` may have a row for each of many series, which then have a statistic and a threshold each.
     """
 
     levels: Floats
@@ -25,18 +32,14 @@ class NullLaw:
     def nbytes(self) -> int:
         return self.levels.nbytes + self.scores.nbytes
 
-    def pvalue(self, statistic: float) -> float:
-        return float(special.ndtr(-np.interp(statistic, self.levels, self.scores, left=-np.inf)))
+    def pvalue(self, statistic: Any) -> Any:
+        scores = _interpolate(np.asarray(statistic), self.levels, self.scores)
+        pvalues = np.where(statistic < self.levels[0], 1.0, special.ndtr(-scores))
+        return pvalues if pvalues.ndim else float(pvalues)
 
-    def threshold(self, alpha: float) -> float:
-        return float(np.interp(-special.ndtri(alpha), self.scores, self.levels))
-
-    def pvalues(self, statistics: Floats) -> Floats:
-        scores = _interpolate(statistics, self.levels, self.scores)
-        return np.where(statistics < self.levels[0], 1.0, special.ndtr(-scores))
-
-    def thresholds(self, alpha: float) -> Floats:
-        return _interpolate(np.array(-special.ndtri(alpha)), self.scores, self.levels)
+    def threshold(self, alpha: float) -> Any:
+        levels = _interpolate(np.array(-special.ndtri(alpha)), self.scores, self.levels)
+        return levels if levels.ndim else float(levels)
 
 
 def _interpolate(points: Floats, xs: Floats, ys: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.types import Floats, Seed
 from .._core.work import spread
+from ..noise._process import Process
 
 # The standard error of a p-value of 0.05 is then 0.0015, and 0.007 where each draw needs a fit.
 DRAWS = 20_000
@@ -34,6 +35,18 @@ def simulate(
         return statistics(np.random.default_rng(seed), size(done))
 
     return np.concatenate(spread(draw, range(0, draws, batch), "draws", size))
+
+
+def simulate_noise(
+    statistics: Callable[[Floats], Floats], process: Process, draws: int, rng: Seed
+) -> Floats:
+    """`draws` values of a statistic of `process`, which `statistics` computes for each of some rows."""
+    draw = process.sampler()
+
+    def batch(generator: np.random.Generator, count: int) -> Floats:
+        return statistics(np.ascontiguousarray(draw(generator, count)))
+
+    return simulate(batch, process.sampling.n, draws, rng)
 
 
 def seed_key(rng: Seed) -> int | None:

@@ -5,13 +5,11 @@ correlation of a typical such pair. For that process the law of the maximum is e
 (Derrida's generalised random energy model), and it is very near that of the real one.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
-from .._core.types import Floats, Integers
+from .._core.types import Floats
+from .._design.shape import Line
 from .._kernels import tree
 from ._law import NullLaw, from_log_pvalues
 
@@ -24,21 +22,6 @@ _LAST_TRUSTED = tree.ZERO + 7 * tree.POINTS_PER_DEVIATION
 _GRID = (np.arange(_LAST_TRUSTED + 1) - tree.ZERO) / tree.POINTS_PER_DEVIATION
 _FAR = np.geomspace(7.25, 40.0, 32)
 _LOG_TAIL, _LOG_FAR_TAIL = special.log_ndtr(-_GRID), special.log_ndtr(-_FAR)
-
-
-class Line(NamedTuple):
-    """Candidates `first` to `last`, in 2^k stretches within which they are much alike.
-
-    `place` maps a share of the way along them to a position. `decorrelation` gives one minus the
-    correlation of pairs of candidates, and is averaged over `probes` pairs in each stretch.
-    """
-
-    first: int
-    last: int
-    stretches: int
-    place: Callable[[Floats], Floats]
-    decorrelation: Callable[[Integers, Integers], Floats]
-    probes: int
 
 
 def one_sided_survival(line: Line) -> Floats:

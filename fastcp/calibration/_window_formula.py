@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats, Integers
+from .._design.shape import Scales
 from .._kernels import tree
 from .._kernels.neighbours import neighbour_profile
 from ..precision._base import Backend, QuadraticForm, StepNorms
@@ -83,15 +84,10 @@ def _between_knots(widths: Integers, norms: Floats) -> Floats:
     return np.append(0.0, norms)
 
 
-def window_formula(
-    form: QuadraticForm,
-    widths: Integers,
-    penalties: Floats,
-    weight: tuple[float, float],
-    disjoint: bool,
-    two_sided: bool,
-) -> NullLaw:
-    n, increments = form.n, Increments.of(form)
+def window_formula(scales: Scales, two_sided: bool) -> NullLaw:
+    form, widths, penalties, weight, disjoint, roughening = scales
+    n = form.n
+    increments = Increments.of(form)
     process = increments.norms, increments.slope, increments.steps[:], weight
     counts = n // widths if disjoint else n - widths + 1
     total = int(counts.sum())
@@ -101,7 +97,7 @@ def window_formula(
     for own in chosen.tolist():
         profile = neighbour_profile(n, widths, own, *process, disjoint, two_sided)
         laws.append(formula_law(_survival(*profile, total), total, two_sided))
-    if widths.size == 1:
+    if widths.size == 1 and roughening[0] == 1.0:
         return laws[0]
     grid, scores = laws[0].levels, np.array([law.scores for law in laws])
     log_rates = np.where(
@@ -114,7 +110,9 @@ def window_formula(
         np.interp(merits + penalty, grid, rates)
         for penalty, rates in zip(penalties, blend @ log_rates, strict=True)
     ]
-    log_rate = np.logaddexp.reduce(np.array(shifted) + np.log(counts / total)[:, None], axis=0)
+    log_rate = np.logaddexp.reduce(
+        np.array(shifted) + np.log(roughening * counts / total)[:, None], axis=0
+    )
     rate = np.exp(np.maximum(log_rate, -30.0))
     return from_log_pvalues(merits, np.where(log_rate < -30.0, log_rate, np.log(-np.expm1(-rate))))
 

@@ -19,22 +19,23 @@ def describe(layout: Layout, column: int) -> str:
     return f"column {column + 1}" + f" ({quoted(layout.name(column))})" * bool(layout.name(column))
 
 
-def choose_columns(layout: Layout, request: Request) -> tuple[list[int], int | None]:
-    """The columns of values, and that of dates or times, if any. All count from 0."""
+def choose_columns(layout: Layout, request: Request) -> tuple[list[int], list[int], int | None]:
+    """The columns of values, those of covariates, and any of dates or times. All count from 0."""
     chosen = [find_column(text, layout.headers, len(layout.kinds)) for text in request.columns]
+    drivers = find_covariates(request, chosen, layout.headers, len(layout.kinds))
     if request.date_column is None:
-        when = _time_column(layout, chosen)
+        when = _time_column(layout, chosen, drivers)
     elif request.date_column == "0":
         when = None
     else:
         when = find_column(request.date_column, layout.headers, len(layout.kinds))
     if chosen:
-        return chosen, when
-    numeric = [c for c, kind in enumerate(layout.kinds) if kind == NUMBER and c != when]
+        return chosen, drivers, when
+    numeric = [c for c, kind in enumerate(layout.kinds) if kind == NUMBER and c not in (when, *drivers)]
     if len(numeric) > 1 and numeric[0] == 0 and _counts_rows(layout):
         del numeric[0]
     if not numeric:
-        raise ValueError("no column holds numbers, apart from that of the times")
+        raise ValueError("no column holds numbers, apart from any times and covariates")
     if len(numeric) > 1 and not request.several:
         hint = ", or pass --decimal , if each line is one number" * (
             layout.kinds == [NUMBER] * 2 and layout.separator == "," and not layout.headers
@@ -44,7 +45,7 @@ def choose_columns(layout: Layout, request: Request) -> tuple[list[int], int | N
     for column, kind in enumerate(layout.kinds):
         if kind == MISSING and layout.name(column):
             warnings.warn(f"{describe(layout, column)} starts empty, and is left out", stacklevel=1)
-    return numeric, when
+    return numeric, drivers, when
 
 
 def find_column(text: str, headers: Sequence[Sequence[str]], width: int) -> int:
@@ -62,6 +63,24 @@ def find_column(text: str, headers: Sequence[Sequence[str]], width: int) -> int:
     raise ValueError(f"there is no column {quoted(text)}; give a number from 1 to {width}{listed}")
 
 
+def find_covariates(
+    request: Request, chosen: list[int], headers: Sequence[Sequence[str]], width: int
+) -> list[int]:
+    drivers: list[int] = []
+    for text in request.covariates:
+        try:
+            drivers.append(find_column(text, headers, width))
+        except ValueError:
+            if "," not in text:  # a name may hold a comma, and otherwise it parts several
+                raise
+            drivers += [find_column(part.strip(), headers, width) for part in text.split(",")]
+    if len({*chosen, *drivers}) < len({*chosen}) + len(drivers):
+        raise ValueError(
+            "a column of --covariates is also a --column, or is given twice; name each once"
+        )
+    return drivers
+
+
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -76,11 +95,11 @@ def _counts_rows(layout: Layout) -> bool:
     return len(cells) > 4 and is_counter(cells[:-1])  # the last may be a total
 
 
-def _time_column(layout: Layout, chosen: list[int]) -> int | None:
-    others = [column for column in range(len(layout.kinds)) if column not in chosen]
+def _time_column(layout: Layout, chosen: list[int], drivers: list[int]) -> int | None:
+    others = [column for column in range(len(layout.kinds)) if column not in chosen + drivers]
     if dated := [column for column in others if layout.kinds[column] == DATE]:
         return dated[0]
-    spare = bool(chosen) or layout.kinds.count(NUMBER) > 1
+    spare = bool(chosen) or layout.kinds.count(NUMBER) > 1 + len(drivers)
     for column in others:
         if _TIME_NAME.fullmatch(_folded(layout.name(column))):
             if layout.kinds[column] == NUMBER and spare and _runs_one_way(layout.cells(column)[:-1]):

@@ -15,8 +15,12 @@ def detect(arguments: argparse.Namespace) -> int:
     request = _flags.request(arguments)
     if arguments.plot is not None:
         prepare_picture(arguments.plot, arguments.file)
-    rows = read_all(arguments.file, request)
+    table = read_all(arguments.file, request)
+    rows, covariates = table.apart()
     keywords = _flags.given(arguments, _flags.DETECTORS[arguments.command][1])
+    keywords["covariates"] = covariates
+    if len(keywords.get("period", ())) == 1:
+        (keywords["period"],) = keywords["period"]
     if arguments.times:
         if rows.labels is None:
             raise ValueError("--times needs a column of dates or times; name it with --date-column")
@@ -24,7 +28,11 @@ def detect(arguments: argparse.Namespace) -> int:
     data = rows.data()
     result = getattr(offline, arguments.command)(data, **keywords, nan_policy=arguments.nan_policy)
     try:
-        for line in [json.dumps(result.to_dict())] if arguments.json else report(result, rows):
+        for line in (
+            [json.dumps(result.to_dict())]
+            if arguments.json
+            else report(result, rows, table.names[len(rows.names) :])
+        ):
             say(line)
     finally:  # a closed pipe does not cancel the picture
         if arguments.plot is not None:

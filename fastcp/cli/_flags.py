@@ -19,6 +19,14 @@ def _model(text: str) -> NoiseModel:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
+def _periods(text: str) -> list[float | str]:
+    """Numbers of samples or lengths of time, which the detector checks."""
+    return [
+        float(part) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)", part.strip()) else part
+        for part in text.split(",")
+    ]
+
+
 def _value(kind: Any, text: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": {int: "N", float: "X", _model: "MODEL"}[kind], "help": text, **more}
 
@@ -31,11 +39,30 @@ _NOISE = _value(_model, 'the known noise, such as "AR(0.5) + White(0.1)" (defaul
 _ALPHA = _value(float, "the chance of a false alarm (default: 0.05)")
 _TRIM = _value(float, "the share at each end that is not searched (default: 0.05)")
 _SIDES = "two-sided greater less"
-_TEST = {"alpha": _ALPHA, "calibration": _choice("auto formula simulate paper", "how p is found")}
+_TREND = {"trend": _choice("auto linear none", "whether a straight line runs under the series")}
+_BACKGROUND = {
+    "period": {
+        "type": _periods,
+        "action": "extend",
+        "metavar": "LENGTH",
+        "help": "a cycle to fit, in samples or as in 1D; may be repeated; or auto, or none",
+    },
+    "covariates": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "a column that drives the series; may be repeated",
+    },
+}
+_TEST = {
+    **_BACKGROUND,
+    "alpha": _ALPHA,
+    "calibration": _choice("auto formula simulate paper", "how p is found"),
+}
 _LEVEL_TEST = {
     "noise": _NOISE,
     "alternative": _choice(_SIDES, "look for any change (default), a rise or a fall"),
     "baseline": _value(float, "the known level without the change"),
+    **_TREND,
     **_TEST,
 }
 
@@ -65,6 +92,7 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
             "kind": _choice("break scale", "independent parts (default), or one rescaled process"),
             "baseline": _value(float, "the known level"),
             "trim": _TRIM,
+            **_TREND,
             **_TEST,
         },
     ),
@@ -75,8 +103,8 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
             "alpha": _ALPHA,
             "n_changes": _value(int, "find exactly this many, significant or not"),
             "min_size": _value(int, "the fewest samples in a segment (default: 2)"),
-            "trend": _choice("auto linear none", "whether one line runs under all segments"),
-            "period": _value(int, "the samples in a cycle that is to be removed"),
+            **_TREND,
+            **_BACKGROUND,
         },
     ),
 }
@@ -172,6 +200,7 @@ def request(arguments: argparse.Namespace) -> Request:
         raise UsageError("the same --column is given twice")
     names = "date_column", "start", "end", "decimal", "date_order"
     options = {name: getattr(arguments, name) for name in names}
+    options["covariates"] = getattr(arguments, "covariates", None) or ()
     return Request(arguments.column, **options, omit=arguments.nan_policy == "omit", several=several)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib import format as npy
 
-from ._columns import find_column
+from ._columns import find_column, find_covariates
 from ._lines import Source
 from ._rows import Request, Rows
 
@@ -21,12 +21,17 @@ def read_npy(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
         raise ValueError("a .npy file has no dates for --start, --end or --date-column")
     array = _array(source.head + source.file.read())
     width = array.shape[1]
-    columns = [find_column(text, [], width) for text in request.columns] or range(width)
+    columns = [find_column(text, [], width) for text in request.columns]
+    drivers = find_covariates(request, columns, [], width)
+    columns = columns or [column for column in range(width) if column not in drivers]
+    if not columns:
+        raise ValueError("the array has no column apart from the covariates")
     if len(columns) > 1 and not request.several:
         raise ValueError(f"the array has {width} columns; choose one with --column")
+    columns += drivers
     with np.errstate(all="ignore"):
-        values = np.asarray(array[:, columns] if request.columns else array, float)
-    rows = Rows(values, [f"column {column + 1}" for column in columns])
+        values = np.asarray(array[:, columns] if request.columns or drivers else array, float)
+    rows = Rows(values, [f"column {column + 1}" for column in columns], covariates=len(drivers))
     bad = (np.isinf(values) if request.omit else ~np.isfinite(values)).any(axis=1)
     if not bad.any():
         yield rows

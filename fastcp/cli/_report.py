@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._engine.backgrounds import FittedBackground
 from ..offline import BumpResult, CovarianceChangeResult, MeanShiftResult, OnsetResult, Segmentation
 from ..offline._result import _plain
 from ._flags import in_flags
@@ -13,12 +14,15 @@ from ._rows import Rows
 _LISTED = 4
 
 
-def report(result: Any, rows: Rows) -> Iterator[str]:
+def report(result: Any, rows: Rows, covariates: list[str]) -> Iterator[str]:
     span = "" if rows.labels is None else f", {_label(rows, 0)} to {_label(rows, -1)}"
     yield f"{listed(rows.names)}: {len(rows):,} rows{span}"
-    if isinstance(result, Segmentation):
-        yield from _segmentation(result, rows)
-        return
+    yield from (_segmentation if isinstance(result, Segmentation) else _one_change)(result, rows)
+    if len(rows.names) == 1:
+        yield from _background(result.background, covariates)
+
+
+def _one_change(result: Any, rows: Rows) -> Iterator[str]:
     yield f"change detected: {'yes' if result.detected else 'no'} ({_p(result.pvalue)})"
     if result.index is None:
         if isinstance(result, OnsetResult) and result.reason:
@@ -52,8 +56,15 @@ def _segmentation(result: Segmentation, rows: Rows) -> Iterator[str]:
         levels = f", level {means[number, 0]:.6g} to {means[number + 1, 0]:.6g}" * (means.shape[1] == 1)
         interval = _interval(rows, *intervals[number])
         yield f"at {_place(rows, index)}{interval}{levels} ({_p(result.pvalues[number])})"
-    if np.ndim(result.slope) == 0 and result.slope:
-        yield f"under all of them, a trend of slope {result.slope:+.3g}"
+
+
+def _background(fit: FittedBackground, covariates: list[str]) -> Iterator[str]:
+    if fit.slope:
+        yield f"under the whole series, a trend of slope {fit.slope:+.3g}"
+    if fit.periods:
+        yield f"cycles of {', '.join(f'{period:.6g}' for period in fit.periods)} samples"
+    for name, effect in zip(covariates, fit.coefficients, strict=True):
+        yield f"effect of {name}: {effect:+.4g}"
 
 
 def _p(value: float) -> str:

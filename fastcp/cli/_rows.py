@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._core.extras import require
 from .._core.types import Floats, Integers
 
@@ -24,16 +26,21 @@ class Request:
     omit: bool = False
     several: bool = False
     patience: int = 1
+    covariates: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows in order of time. `labels` is a pandas index of their dates, and `lines` their places."""
+    """Rows in order of time. `labels` is a pandas index of their dates, and `lines` their places.
+
+    The last `covariates` columns are those.
+    """
 
     values: Floats
     names: list[str]
     labels: Any = None
     lines: Integers | None = None
+    covariates: int = 0
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,6 +48,17 @@ class Rows:
     def __getitem__(self, part: Any) -> "Rows":
         labels, lines = (None if each is None else each[part] for each in (self.labels, self.lines))
         return replace(self, values=self.values[part], labels=labels, lines=lines)
+
+    def apart(self) -> tuple["Rows", Any]:
+        """The series, and any covariates. A row that lacks one of those is a gap."""
+        if not self.covariates:
+            return self, None
+        values, drivers = np.split(self.values, [-self.covariates], axis=1)
+        values = np.where(np.isnan(drivers).any(axis=1, keepdims=True), np.nan, values)
+        names = self.names[-self.covariates :]
+        if self.lines is not None:  # a table, whose names the detector's errors should use
+            drivers = pandas().DataFrame(drivers, columns=names)
+        return replace(self, values=values, names=self.names[: -self.covariates], covariates=0), drivers
 
     def data(self) -> Any:
         """The rows as a detector takes them: an array, or with labels a Series or a DataFrame."""

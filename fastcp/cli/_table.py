@@ -80,7 +80,8 @@ class _Table:
 
     def __init__(self, layout: Layout, request: Request, live: bool) -> None:
         self._layout, self._request, self._live = layout, request, live
-        self._columns, when = choose_columns(layout, request)
+        series, self._drivers, when = choose_columns(layout, request)
+        self._columns = series + self._drivers
         context = (c for k, kind in enumerate(layout.kinds) if kind == NUMBER for c in layout.cells(k))
         self._numbers = NumberReader(request.decimal, layout.separator, context)
         self._timeline, self._width = None, len(layout.kinds)
@@ -162,4 +163,4 @@ class _Table:
             for place, column in enumerate(self._columns, 1)
         ]
         names = [layout.name(column) or f"column {column + 1}" for column in self._columns]
-        return Rows(np.column_stack(values), names, labels, lines)
+        return Rows(np.column_stack(values), names, labels, lines, len(self._drivers))

@@ -104,7 +104,7 @@ class Segmenter(BaseEstimator):
         alpha: float = 0.05,
         min_size: int = 2,
         trend: str | bool | None = "auto",
-        period: int | None = None,
+        period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         check_noise(noise)
@@ -159,7 +159,7 @@ class Segmenter(BaseEstimator):
 
     def _penalised(self, pen: float) -> list[int]:
         gaps = self.nan_policy == "omit" and np.isnan(as_floats(self.signal, "signal")).any()
-        if gaps or self.period is not None or self.trend not in ("auto", "none", False, None):
+        if gaps or self.period not in (None, "none") or self.trend not in ("auto", "none", False, None):
             raise ValueError(
                 "pen allows no trend, period or missing value; leave it out, or give n_bkps"
             )

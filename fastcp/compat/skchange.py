@@ -8,7 +8,7 @@ from .._core import arguments
 from .._core.types import Data, Floats, Integers
 from .._engine.options import check_noise
 from ..noise import NoiseModel
-from ..noise._estimated import FEWEST_SAMPLES
+from ..noise._fits.plan import FEWEST_SAMPLES
 from ..offline import Segmentation, segment
 from ._innovations import Innovations, Noise, learn_noise, whitened
 
@@ -132,7 +132,7 @@ class Segmenter(BaseChangeDetector):
         n_changes: int | None = None,
         min_size: int = 2,
         trend: str | bool | None = "auto",
-        period: int | None = None,
+        period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         self.noise, self.alpha, self.n_changes, self.min_size = noise, alpha, n_changes, min_size

@@ -168,7 +168,6 @@ class AR(_Recursive):
 
     @classmethod
     def _unchecked(cls, phi: tuple[float, ...], sigma: float) -> "AR":
-        """For a batch of fits that are known to be stationary, as checking takes longer than fitting."""
         model = object.__new__(cls)
         vars(model).update(phi=phi, sigma=sigma)
         return model

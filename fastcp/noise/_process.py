@@ -7,9 +7,10 @@ import numpy as np
 
 from .._core.cache import cached
 from .._core.sampling import Sampling
-from .._core.types import Floats
+from .._core.types import Floats, Integers
 from ..precision._base import Backend, QuadraticForm
 from ._backends import covariance_form
+from ._discrete import AR
 from ._draws import Sampler, sampler
 from ._model import NoiseModel
 
@@ -53,7 +54,7 @@ class Process:
     def correlation(self, lag: int) -> float:
         """That of two samples `lag` apart, at their mean spacing."""
         sampling = self.sampling
-        step = sampling.step or float(sampling.times[-1]) / (sampling.n - 1)
+        step = sampling.step or sampling.spacing
         distances = np.array([0.0, step * round(lag * sampling.span / sampling.n)])
         at_zero, at_lag = self.model._covariance(distances, step)
         return float(at_lag / at_zero)
@@ -65,3 +66,10 @@ def variance(model: NoiseModel) -> float:
 
 def scaled(model: NoiseModel, ratio: float) -> NoiseModel:
     return model._scaled(ratio)
+
+
+def autoregressions(predictors: Floats, orders: Integers, variances: Floats) -> np.ndarray:
+    """The models of many fits that are known to be stationary, as checking takes longer than fitting."""
+    rows = (-predictors[:, 1:]).tolist()
+    phis = (tuple(row[:order]) for row, order in zip(rows, orders.tolist(), strict=True))
+    return np.fromiter(map(AR._unchecked, phis, np.sqrt(variances).tolist()), object)

@@ -1,7 +1,7 @@
 """Running a test over each series of the input: in threads, on Dask, or many in one kernel."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +11,8 @@ from .._core.arrays import as_floats
 from .._core.input import LONGEST_UNCUT, Input, Reader
 from .._core.pieces import PIECE, as_kernel_input, is_dask
 from .._core.series import Series
+from .._engine.rows import takes_rows, test_rows
+from .._engine.shape_test import ShapeTest
 from ._result import Result
 from ._table import Part, assemble
 
@@ -19,13 +21,13 @@ SomeResult = TypeVar("SomeResult", bound=Result)
 
 def run(
     data: Input,
-    test: Callable[[Series], SomeResult],
+    test: Callable[[Series], dict[str, Any]],
     kind: type[SomeResult],
     workers: int | None,
     progress: bool,
     errors: str,
 ) -> SomeResult:
-    """A `test` whose `takes_rows(n)` is true also has `rows(values)`, which gives a `Part` of many."""
+    """`test` gives the fields of a result of this `kind`."""
     arguments.choice(errors, "errors", ("raise", "report"))
     job = _Job(test, data.reader, errors == "report" and bool(data.shape))
     with work.using(workers, progress):
@@ -37,8 +39,8 @@ def run(
         parts = job(data.rows, 0) if parts is None else [part for some in parts for part in some]
     if data.shape:
         return assemble(kind, parts, data)
-    (result,) = parts[0].results.values()
-    return result if result.index is None else replace(result, label=data.label(result.index))
+    (found,) = parts[0].results.values()
+    return kind(**found, label=None if found["index"] is None else data.label(found["index"]))
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,8 @@ class _Job:
             bool(self.reader.shape)
             and self.reader.sampling.regular
             and n <= LONGEST_UNCUT
-            and hasattr(self.test, "takes_rows")
-            and self.test.takes_rows(n)
+            and isinstance(self.test, ShapeTest)
+            and takes_rows(self.test, n)
         )
         step = max(PIECE // n, 1) if together else 1
 
@@ -75,7 +77,8 @@ class _Job:
                 rows = as_floats(rows, "x")
             except TypeError:  # reading each alone tells which
                 return None
-        return self.test.rows(as_kernel_input(rows))
+        columns, done = test_rows(self.test, as_kernel_input(rows))
+        return Part(0, len(rows), columns, dict.fromkeys(np.flatnonzero(~done).tolist()))
 
     def _alone(self, row: Any, number: int) -> Any:
         try:

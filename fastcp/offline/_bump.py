@@ -1,28 +1,27 @@
 """The test for a temporary excursion of the level."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from .._core import arguments
-from .._core.input import Input, centre_rows
-from .._core.sampling import Sampling
-from .._core.series import Series
-from .._core.types import Alternative, Data, Floats, Seed
-from .._design.windows import Scan, Window, Windows, all_scales
-from .._engine.options import Options, check_noise, check_options
+from .._core.input import Input
+from .._core.types import Alternative, Data, Seed
+from .._design.background import Background
+from .._design.request import read_background
+from .._design.shape import Candidate, Shape
+from .._design.windows import Windows, all_scales
+from .._engine.options import check_options, fewest_samples, read_noise
+from .._engine.outcome import Outcome
+from .._engine.shape_test import ShapeTest
 from ..calibration._bump_threshold import BumpThreshold
-from ..calibration._law import NullLaw
+from ..calibration._law import Law
 from ..calibration._simulation import DEFAULT_SEED
-from ..noise import Estimated, NoiseModel, White
-from ..noise._estimated import FEWEST_SAMPLES
-from ..noise._fits.base import Mean
+from ..noise import Estimated, NoiseModel
 from ._batch import run
-from ._bump_search import Search
 from ._result import Result
-from ._table import Part
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,6 +60,9 @@ def bump(
     method: str = "glrt",
     disjoint: bool = False,
     baseline: float | None = None,
+    trend: str = "none",
+    period: Any = None,
+    covariates: Data = None,
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -93,6 +95,12 @@ def bump(
         Test only the windows that start at a multiple of their width (eq. 2.2). Edges do not move.
     baseline : float, optional
         The known level outside the bump. By default it is estimated.
+    trend : {"none", "linear", "auto"}
+        Whether a straight line runs under the series. "auto" decides by Schwarz's criterion.
+    period : number, timedelta, str or list, optional
+        The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
+    covariates : array_like, optional
+        Known drivers of the series, with a row for each sample. Their effects are fitted.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -134,10 +142,10 @@ def bump(
         raise ValueError(
             'the published threshold is for one known width; give one, or use calibration="auto"'
         )
-    level = None if baseline is None else arguments.real(baseline, "baseline")
-    test = _Test(widths, check_noise(noise), method == "sum", bool(disjoint), level, options)
-    minimum = FEWEST_SAMPLES if isinstance(test.noise, Estimated) else 2
-    data = Input(x, times, nan_policy, axis, minimum)
+    checked = read_noise(noise)
+    data = Input(x, times, nan_policy, axis, fewest_samples(checked))
+    request = read_background(data, trend, period, covariates, baseline=baseline)
+    test = _Test(checked, request, options, widths, method == "sum", bool(disjoint))
     return run(data, test, BumpResult, workers, progress, errors)
 
 
@@ -154,124 +162,34 @@ def _check_widths(width: Any) -> tuple[int, ...] | None:
 
 
 @dataclass(frozen=True)
-class _Test:
+class _Test(ShapeTest):
     widths: tuple[int, ...] | None
-    noise: NoiseModel | Estimated
-    plain: bool
+    summed: bool
     disjoint: bool
-    baseline: float | None
-    options: Options
 
-    def __call__(self, series: Series) -> BumpResult:
-        options, noise, search = self.options, self.noise, self._search(series.n)
-        center = series.mean if self.baseline is None else self.baseline
-        scores = options.empty_scores(series, series.n if self.disjoint else 0, series.n - 1)
-        if series.spread == 0 and (center == series.pivot or isinstance(noise, Estimated)):
-            return self._constant(series, search, scores)
-        if isinstance(noise, NoiseModel):
-            best, tested, _ = search.known(series, center, noise, scores)
-            law = self._law(search, noise, series)
-            return self._result(series, search, best, tested, scores, noise, law)
-        mean = Mean(center, self.baseline is None)
-        (best, tested, scan), fit, null = search.fitted(series, noise, mean)
-        noise._warn(fit)
-        if options.keep_scores:
-            scan.fill(best.width, scores)
-        if options.calibration == "simulate":
-            law = search.bootstrap(series, noise, mean, null, options.rng)
-        else:
-            law = self._law(search, null, series)
-        tested = best if options.calibration == "paper" else tested
-        return self._result(series, search, best, tested, scores, fit.model, law)
-
-    def takes_rows(self, n: int) -> bool:
-        calibration = self.options.calibration_for(self.noise, Sampling(n))
-        shared = calibration == "formula" or (calibration == "simulate" and self.options.seeded)
-        given = self.widths is not None and (len(self.widths) == 1 or not self.options.keep_scores)
-        return shared and given and isinstance(self.noise, NoiseModel)
-
-    def rows(self, rows: Floats) -> Part:
-        (count, n), options, model = rows.shape, self.options, self.noise
-        assert isinstance(model, NoiseModel)
-        windows, sampling = self._search(n).windows, Sampling(n)
-        centred, ordinary = centre_rows(rows, self.baseline)
-        scores = np.full((count, n if options.keep_scores else 0), np.nan)
-        form, tables = windows.form(model, sampling), windows.tables(model, sampling)
-        merit, start, width, z, scale = windows.scan_rows(centred, form, tables, scores).T
-        calibration, error = (
-            self.options.calibration_for(self.noise, sampling),
-            windows.height_se(scale, width),
-        )
-        law = windows.law(model, sampling, calibration == "simulate", options.rng)
-        statistic, pvalue = options.sign * z if options.sign else abs(z), law.pvalues(merit)
-        columns = {
-            "detected": pvalue <= options.alpha,
-            "index": start,
-            "stop": start + width,
-            "width": width,
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "threshold": law.threshold(options.alpha) + (statistic - merit),
-            "scores": scores if options.keep_scores else None,
-            "alpha": options.alpha,
-            "calibration": calibration,
-            "height": z * error,
-            "height_se": error,
-            "noise": model,
-        }
-        return Part(0, count, columns, dict.fromkeys(np.flatnonzero(~ordinary).tolist()))
-
-    def _search(self, n: int) -> Search:
-        widths, free = self.widths or all_scales(n), self.baseline is None
-        if widths[-1] > n - free:
-            limit = "below" if free else "at most"
+    def shape(self, n: int, background: Background) -> Shape:
+        widths = self.widths or all_scales(n)
+        if widths[-1] > n - background.free:
+            limit = "below" if background.free else "at most"
             raise ValueError(f"width must be {limit} the number of samples, {n}, not {widths[-1]}")
-        windows = Windows(n, widths, free, self.options.sign, self.plain, self.disjoint)
-        return Search(windows, self.widths is None and not self.disjoint)
-
-    def _law(self, search: Search, model: NoiseModel, series: Series) -> NullLaw | BumpThreshold:
-        calibration = self.options.calibration_for(self.noise, series.sampling)
-        if calibration == "paper":
-            return BumpThreshold(search.windows.widths[0] / series.n)
-        return search.windows.law(model, series.sampling, calibration == "simulate", self.options.rng)
-
-    def _result(
-        self,
-        series: Series,
-        search: Search,
-        best: Window,
-        tested: Window,
-        scores: Floats,
-        model: NoiseModel | None,
-        law: NullLaw | BumpThreshold,
-    ) -> BumpResult:
-        options, windows, constant = self.options, search.windows, best.height_se == 0
-        pvalue = 1.0 if constant else law.pvalue(search.merit(tested))
-        statistic, needed = windows.strength(best.z), law.threshold(options.alpha)
-        # Fitting and refining raise the statistic, and so the bar that it is held to.
-        strength = windows.strength(tested.z)
-        inflation = statistic / strength if statistic * strength > 0 else 1.0
-        if isinstance(scores, np.ndarray):
-            scores[series.n - best.width + 1 :] = np.nan
-        return BumpResult(
-            detected=pvalue <= options.alpha,
-            index=None if constant else series.position(best.start),
-            stop=None if constant else series.position(best.start + best.width - 1) + 1,
-            width=None if constant else best.width,
-            statistic=statistic,
-            pvalue=pvalue,
-            threshold=(needed + windows.penalty(tested.width)) * inflation,
-            scores=options.kept(series, scores),
-            alpha=options.alpha,
-            calibration=self.options.calibration_for(self.noise, series.sampling),
-            height=best.z * best.height_se,
-            height_se=best.height_se,
-            noise=model,
+        return Windows(
+            n=n,
+            background=background,
+            sign=self.options.sign,
+            unweighted=self.summed,
+            widths=widths,
+            disjoint=self.disjoint,
+            refined=self.widths is None and not self.disjoint,
         )
 
-    def _constant(self, series: Series, search: Search, scores: Floats) -> BumpResult:
-        flat = Window(0, search.windows.widths[0], 0.0, 0.0)
-        Scan(search.windows, series, series.pivot, White()).fill(flat.width, scores)
-        model = self.noise if isinstance(self.noise, NoiseModel) else None
-        law = self._law(search, model or White(), series)
-        return self._result(series, search, flat, flat, scores, model, law)
+    def published(self, shape: Shape, model: NoiseModel, best: Candidate) -> Law:
+        return BumpThreshold(best.change.width / shape.n)
+
+    def own_fields(self, outcome: Outcome, position: Callable[[Any], Any]) -> dict[str, Any]:
+        change = outcome.best.change
+        return {
+            "stop": None if outcome.constant else position(change.stop - 1) + 1,
+            "width": None if outcome.constant else change.width,
+            "height": outcome.best.size,
+            "height_se": outcome.best.size_se,
+        }

@@ -1,6 +1,7 @@
 """The test for one change of level."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -8,23 +9,26 @@ import numpy as np
 
 from .._core import arguments
 from .._core.input import Input
-from .._core.sampling import Sampling
-from .._core.series import Series
-from .._core.types import Alternative, Data, Floats, Seed
-from .._design.steps import Best, Level, Steps
-from .._engine.options import Options, candidates, check_noise, check_options
-from .._engine.rows import fitted_rows, known_rows, takes_rows
-from .._engine.search import bootstrap, plug_in
-from ..calibration._lattice import lattice_law
-from ..calibration._law import NullLaw
+from .._core.types import Alternative, Data, Seed
+from .._design.background import Background
+from .._design.request import read_background
+from .._design.shape import Candidate, Shape
+from .._design.steps import Steps
+from .._engine.options import check_options, fewest_samples, read_noise
+from .._engine.outcome import Outcome
+from .._engine.shape_test import ShapeTest
+from ..calibration._law import Law
 from ..calibration._published import CusumBound, LikelihoodRatioBound
 from ..calibration._simulation import DEFAULT_SEED
-from ..noise import AR, Estimated, NoiseModel, White
-from ..noise._estimated import FEWEST_SAMPLES
-from ..noise._fits.base import Mean
+from ..noise import Estimated, NoiseModel
+from ..noise._process import variance
 from ._batch import run
 from ._result import Result
-from ._table import Part
+
+# The 5% threshold in white noise. Persistent or fitted noise raises that, and with it the false peaks.
+_WHITE_THRESHOLD = 3.1
+# In simulations, this much more margin keeps the interval's coverage in the most persistent noise.
+_WIDEST = 1.25
 
 
 class ConfidenceInterval(NamedTuple):
@@ -64,7 +68,8 @@ class MeanShiftResult(Result):
         """
         level = arguments.probability(confidence_level, "confidence_level")
         scores = np.moveaxis(self._require_scores("confidence_interval"), self._axis, -1)
-        sign, fall = np.asarray(self._sign)[..., None], -2.0 * math.log1p(-math.sqrt(level))
+        sign = np.asarray(self._sign)[..., None]
+        fall = -2.0 * math.log1p(-math.sqrt(level))
         squares = np.where(sign == 0, scores, np.maximum(sign * scores, 0.0)) ** 2
         floor = (
             np.asarray(np.where(np.isnan(squares), 0.0, squares).max(axis=-1)) - fall * self._widening
@@ -85,6 +90,9 @@ def mean_shift(
     baseline: float | None = None,
     midpoint: float | None = None,
     trim: float = 0.05,
+    trend: str = "none",
+    period: Any = None,
+    covariates: Data = None,
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -115,6 +123,12 @@ def mean_shift(
         estimated.
     trim : float
         Candidates run from ``k = max(1, floor(trim * n))`` to ``n - k``, among the samples that exist.
+    trend : {"none", "linear", "auto"}
+        Whether a straight line runs under the series. "auto" decides by Schwarz's criterion.
+    period : number, timedelta, str or list, optional
+        The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
+    covariates : array_like, optional
+        Known drivers of the series, with a row for each sample. Their effects are fitted.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -149,145 +163,33 @@ def mean_shift(
     """
     options = check_options(alpha, alternative, calibration, keep_scores, rng)
     arguments.choice(method, "method", ("glrt", "cusum"))
-    if baseline is not None and midpoint is not None:
-        raise ValueError("give baseline or midpoint, not both")
-    level: Level = "baseline" if baseline is not None else "unknown" if midpoint is None else "midpoint"
-    given = midpoint if baseline is None else baseline
-    known = None if given is None else arguments.real(given, level)
-    test = _Test(check_noise(noise), method == "cusum", level, known, arguments.trim(trim), options)
-    minimum = FEWEST_SAMPLES if isinstance(test.noise, Estimated) else 2
-    return run(
-        Input(x, times, nan_policy, axis, minimum), test, MeanShiftResult, workers, progress, errors
-    )
-
-
-def _widening(threshold: Any) -> Any:
-    """How much further z² must fall to leave the interval, from the 5% threshold.
-
-    Persistent or fitted noise raises that above the 3.1 of white noise, and with it the false peaks.
-    """
-    return np.clip(np.square(threshold / 3.1), 1.0, 1.25)
+    checked = read_noise(noise)
+    data = Input(x, times, nan_policy, axis, fewest_samples(checked))
+    request = read_background(data, trend, period, covariates, baseline=baseline, midpoint=midpoint)
+    test = _Test(checked, request, options, arguments.trim(trim), method == "cusum")
+    return run(data, test, MeanShiftResult, workers, progress, errors)
 
 
 @dataclass(frozen=True)
-class _Test:
-    noise: NoiseModel | Estimated
-    cusum: bool
-    level: Level
-    known_level: float | None
+class _Test(ShapeTest):
     trim: float
-    options: Options
+    cusum: bool
 
-    def __call__(self, series: Series) -> MeanShiftResult:
-        options, noise, n = self.options, self.noise, series.n
-        steps = Steps(n, *candidates(n, self.trim), self.level, options.sign, self.cusum)
-        scores = options.empty_scores(series, steps.first, steps.last)
-        center = series.mean if self.known_level is None else self.known_level
-        if series.spread == 0 and (center == series.pivot or isinstance(noise, Estimated)):
-            return self._constant(series, steps, scores)
-        if isinstance(noise, NoiseModel):
-            best = steps.scan(series, center, steps.form(noise, series.sampling), scores)
-            return self._result(
-                series, steps, best, scores, noise, self._law(steps, noise, series, best)
-            )
-        mean = Mean(center, self.level == "unknown", 0.5 if self.level == "midpoint" else 0.0)
-        found = plug_in(series, steps, noise, mean, scores)
-        noise._warn(found.fit)
-        if options.calibration == "paper":
-            law = self._law(steps, found.fit.model, series, found.best)
-            return self._result(series, steps, found.best, scores, found.fit.model, law)
-        if options.calibration == "simulate":
-            law = bootstrap(series, steps, noise, mean, found.null, options.rng)
-        elif isinstance(found.null, AR) and series.sampling.regular and not self.cusum:
-            law = lattice_law(steps, found.null._predictor)
-        else:
-            law = steps.law(found.null, series.sampling, False, options.rng)
-        return self._result(series, steps, found.best, scores, found.fit.model, law, found.discount)
+    def shape(self, n: int, background: Background) -> Shape:
+        sign = self.options.sign
+        return Steps.trimmed(n, self.trim, background=background, sign=sign, unweighted=self.cusum)
 
-    def takes_rows(self, n: int) -> bool:
-        calibration = self.options.calibration_for(self.noise, Sampling(n))
-        # A generator gives each series a simulation of its own.
-        shared = calibration == "simulate" and isinstance(self.noise, NoiseModel) and self.options.seeded
-        return (calibration == "formula" or shared) and not self.cusum and takes_rows(self.noise, n)
-
-    def rows(self, rows: Floats) -> Part:
-        (count, n), options, noise = rows.shape, self.options, self.noise
-        steps = Steps(n, *candidates(n, self.trim), self.level, options.sign)
-        scores = np.full((count, n if options.keep_scores else 0), np.nan)
-        calibration, level = (
-            self.options.calibration_for(self.noise, Sampling(n)),
-            self.known_level or 0.0,
-        )
-        if isinstance(noise, Estimated):
-            best = fitted_rows(rows, steps, level, noise, scores)
-        else:
-            assert isinstance(noise, AR | White)
-            best = known_rows(rows, steps, level, noise, scores)
-        law = best.law or steps.law(noise, Sampling(n), calibration == "simulate", options.rng)  # type: ignore[arg-type]
-        statistic = options.sign * best.z if options.sign else abs(best.z)
-        pvalue = law.pvalues(statistic * best.discount)
-        columns = {
-            "detected": pvalue <= options.alpha,
-            "index": best.index,
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "threshold": law.thresholds(options.alpha) / best.discount,
-            "scores": scores if options.keep_scores else None,
-            "alpha": options.alpha,
-            "calibration": calibration,
-            "shift": best.z * best.shift_se,
-            "shift_se": best.shift_se,
-            "noise": best.noise,
-            "_sign": options.sign,
-            "_widening": _widening(law.thresholds(0.05) / best.discount),
-        }
-        return Part(0, count, columns, dict.fromkeys(np.flatnonzero(~best.done).tolist()))
-
-    def _law(
-        self, steps: Steps, model: NoiseModel, series: Series, best: Best
-    ) -> NullLaw | LikelihoodRatioBound | CusumBound:
-        calibration, sampling = (
-            self.options.calibration_for(self.noise, series.sampling),
-            series.sampling,
-        )
-        if calibration != "paper":
-            return steps.law(model, sampling, calibration == "simulate", self.options.rng)
+    def published(self, shape: Shape, model: NoiseModel, best: Candidate) -> Law:
         if not self.cusum:
-            return LikelihoodRatioBound(steps.n)
-        unit_error = math.sqrt(model._variance / steps.white_norm(best.index))
-        return CusumBound(steps.n, best.shift_se / unit_error)
+            return LikelihoodRatioBound(shape.n)
+        unit_error = math.sqrt(variance(model) / shape.background.white_norm(best.change, shape.n))
+        return CusumBound(shape.n, best.size_se / unit_error)
 
-    def _result(
-        self,
-        series: Series,
-        steps: Steps,
-        best: Best,
-        scores: Floats,
-        model: NoiseModel | None,
-        law: NullLaw | LikelihoodRatioBound | CusumBound,
-        discount: float = 1.0,
-    ) -> MeanShiftResult:
-        options, statistic, constant = self.options, steps.strength(best.z), best.shift_se == 0
-        pvalue = 1.0 if constant else law.pvalue(statistic * discount)
-        return MeanShiftResult(
-            detected=pvalue <= options.alpha,
-            index=None if constant else series.position(best.index),
-            statistic=statistic,
-            pvalue=pvalue,
-            threshold=law.threshold(options.alpha) / discount,
-            scores=options.kept(series, scores),
-            alpha=options.alpha,
-            calibration=self.options.calibration_for(self.noise, series.sampling),
-            shift=best.shift,
-            shift_se=best.shift_se,
-            noise=model,
-            _sign=options.sign,
-            _widening=float(_widening(law.threshold(0.05) / discount)),
-        )
-
-    def _constant(self, series: Series, steps: Steps, scores: Floats) -> MeanShiftResult:
-        model = self.noise if isinstance(self.noise, NoiseModel) else None
-        stand_in = model or White()
-        zeros = steps.scan(series, series.pivot, steps.form(stand_in, series.sampling), scores)
-        law = self._law(steps, stand_in, series, zeros)
-        return self._result(series, steps, Best(steps.first, 0.0, 0.0, 0.0), scores, model, law)
+    def own_fields(self, outcome: Outcome, position: Callable[[Any], Any]) -> dict[str, Any]:
+        widening = np.square(outcome.verdict.threshold(0.05) / _WHITE_THRESHOLD)
+        return {
+            "shift": outcome.best.size,
+            "shift_se": outcome.best.size_se,
+            "_sign": self.options.sign,
+            "_widening": np.clip(widening, 1.0, _WIDEST),
+        }

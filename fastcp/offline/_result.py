@@ -10,6 +10,7 @@ import numpy as np
 from .._core.extras import require
 from .._core.pieces import is_dask
 from .._core.types import Data
+from .._engine.backgrounds import NO_BACKGROUND, FittedBackground
 from ..noise import NoiseModel
 
 
@@ -34,6 +35,9 @@ class Result:
         The false-alarm rate that was asked for.
     calibration : str
         Where the p-value came from: "formula", "simulate" or "paper".
+    background : object
+        What was fitted of `trend`, `period` and `covariates`: its `slope`, per unit of `times` or per
+        sample; its `periods`, in samples; and the covariates' `coefficients`.
     error : str or None
         With ``errors="report"``, why a series of a batch has no result.
     """
@@ -47,6 +51,7 @@ class Result:
     scores: Any
     alpha: float
     calibration: Any
+    background: Any = NO_BACKGROUND
     error: Any = None
     _axis: int = 0
     _names: Any = None
@@ -71,15 +76,19 @@ class Result:
     def to_frame(self) -> Any:
         """A pandas DataFrame with a row for each series, and all fields but `scores`.
 
+        Any background becomes `slope`, `coefficient_0` and so on.
+
         `pvalue_adjusted` is Benjamini and Hochberg's: to flag the rows where it is at most q keeps the
         expected share of false alarms among them to q.
         """
         from scipy.stats import false_discovery_control  # slow to import
 
         pandas, shape = require("pandas", "to_frame()"), np.shape(self.detected)
-        columns = {}
+        columns: dict[str, Any] = {}
         for name in (entry.name for entry in fields(self) if not entry.name.startswith("_")):
-            if name != "scores":
+            if name == "background":
+                columns |= _background_columns(self.background, math.prod(shape))
+            elif name != "scores":
                 columns[name] = _flat(getattr(self, name), math.prod(shape))
             if name in self._positions:
                 columns[name] = pandas.array(columns[name], "Int64")
@@ -102,6 +111,13 @@ class Result:
         return self.scores
 
 
+def _background_columns(background: FittedBackground, count: int) -> dict[str, np.ndarray]:
+    slopes = np.ravel(background.slope)
+    coefficients = background.coefficients.reshape(count, background.coefficients.shape[-1])
+    columns = {"slope": slopes} if np.nan_to_num(slopes).any() else {}
+    return columns | {f"coefficient_{j}": column for j, column in enumerate(coefficients.T)}
+
+
 def _flat(value: Any, count: int) -> np.ndarray:
     if isinstance(value, np.ma.MaskedArray):
         return np.where(value.mask, None, value.data.astype(object)).ravel()  # type: ignore[call-overload]
@@ -117,6 +133,8 @@ def _short(value: Any) -> str:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, unit="auto"))
+    if isinstance(value, FittedBackground):
+        return {name: _plain(getattr(value, name)) for name in ("slope", "periods", "coefficients")}
     if isinstance(value, np.timedelta64):
         return str(value)
     if is_dask(value):

@@ -10,10 +10,15 @@ from .._core import arguments, work
 from .._core.input import Input
 from .._core.series import Series
 from .._core.types import Data, Floats, Integers
+from .._design.request import read_background, read_trend
+from .._design.terms import Phases
+from .._engine.backgrounds import stacked
 from .._engine.options import check_noise
 from ..noise import Estimated, NoiseModel
 from ..noise._backends import require_support
-from ..noise._estimated import FEWEST_SAMPLES
+from ..noise._estimated import plan_for
+from ..noise._fits.plan import FEWEST_SAMPLES
+from ..noise._process import scaled, variance
 from ._segmenting._channel import SAME_ROWS, Channel, prepare
 from ._segmenting._confirming import confirm
 from ._segmenting._learning import learn
@@ -22,11 +27,14 @@ from ._segmenting._result import Profiles, Segmentation
 from ._segmenting._search import FALL
 from ._segmenting._spikes import remove_spikes
 from ._segmenting._state import Problem, State
+from ._segmenting._terms import Terms
 from ._segmenting._transitions import sharpen_transitions
 
 __all__ = ["Segmentation", "segment"]
 
 _TRENDS = {"auto": None, "linear": True, "none": False}
+# The terms have settled when a new fit would move them by a fraction of their standard error.
+_MOST_SEARCHES, _SETTLED_DEVIANCE = 4, 0.25
 
 
 def segment(
@@ -37,7 +45,8 @@ def segment(
     n_changes: int | None = None,
     min_size: int = 2,
     trend: str | bool | None = "auto",
-    period: int | None = None,
+    period: Any = None,
+    covariates: Data = None,
     times: Data = None,
     nan_policy: str = "raise",
     axis: int = 0,
@@ -66,8 +75,11 @@ def segment(
     trend : {"auto", "linear", "none"}
         Whether one straight line runs under all the segments. "auto" decides by Schwarz's criterion.
         True means "linear", and False or None "none".
-    period : int, optional
-        The length of a cycle, in samples. Its shape is fitted and removed.
+    period : number, timedelta, str or list, optional
+        The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
+        Unless it is "none", any other sinusoid that stands far above the noise is removed too.
+    covariates : array_like, optional
+        Known drivers of the series, with a row for each sample. Their effects are fitted.
     times : array_like, optional
         When each sample was taken: increasing numbers, or datetimes, which count in seconds.
     nan_policy : {"raise", "omit"}
@@ -89,10 +101,7 @@ def segment(
     noise, alpha = check_noise(noise), arguments.probability(alpha, "alpha")
     min_size = arguments.count(min_size, "min_size")
     count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
-    period = None if period is None else arguments.count(period, "period", 2)
-    if trend is None or isinstance(trend, bool):
-        trend = "linear" if trend else "none"
-    arguments.choice(trend, "trend", _TRENDS)
+    sloped = _TRENDS[read_trend(trend)]
     settings = work.using(workers, progress)
 
     data = Input(x, times, nan_policy, axis, FEWEST_SAMPLES if isinstance(noise, Estimated) else 2)
@@ -100,24 +109,33 @@ def segment(
         raise ValueError(f"x must be a series or a table of channels, not of {len(data.shape) + 1} axes")
     columns = list(data)
     rows = _shared_rows(columns)
-    problem = Problem(
-        data.length if rows is None else rows.size, noise, alpha, count, min_size, _TRENDS[trend]
-    )
-    _check_room(problem, period)
-    varying = [series for series in columns if series.spread]
-    if not varying:
-        edges = np.arange((count or 0) + 2) * problem.n // ((count or 0) + 1)
-        return _result(data, columns, rows, problem, edges, np.ones(edges.size - 2), _flat(edges), [])
+    finds_cycles = not (isinstance(period, str) and period == "none")
+    n = data.length if rows is None else rows.size
+    problem = Problem(n, noise, alpha, count, min_size, sloped, finds_cycles)
+    request = replace(read_background(data, "none", period, covariates), spare=1, fewest_cycles=2)
+    backgrounds = [request.backgrounds(series)[0] for series in columns]
+    _check_room(problem, max(max(one.periods, default=0) for one in backgrounds), columns)
     with settings, work.counting("rounds"):
-        channels = work.spread(
-            lambda series: _channel(series, rows, problem, period), varying, "channels"
-        )
-        state, pvalues = confirm(learn(problem, channels))
+        terms = list(map(Terms.first_fit, columns, backgrounds))
+        for remaining in reversed(range(_MOST_SEARCHES)):
+            left = [one.left() for one in terms]
+            varying = [number for number, series in enumerate(left) if series.spread]
+            if not varying:
+                edges = np.arange((count or 0) + 2) * n // ((count or 0) + 1)
+                return _result(data, terms, rows, problem, edges, np.ones(count or 0), _flat(edges), {})
+            pairs = [(left[number], backgrounds[number].phases) for number in varying]
+            channels = work.spread(lambda pair: _channel(*pair, rows, problem), pairs, "channels")
+            state, pvalues = confirm(learn(problem, channels))
+            regressions = dict(zip(varying, state.regressions, strict=True))
+            refits = {j: terms[j].refitted(one, state.edges) for j, one in regressions.items()}
+            if not remaining or max(gain for _, gain in refits.values()) < _SETTLED_DEVIANCE:
+                break
+            terms = [refits[j][0] if j in refits else one for j, one in enumerate(terms)]
     if isinstance(noise, Estimated) and noise.model is not None:
         for fit, channel in zip(state.fits, channels, strict=True):
-            noise._warn(fit._replace(model=fit.model._scaled(channel.unit)))
+            plan_for(noise).warn(fit._replace(model=scaled(fit.model, channel.unit)))
     edges, profiles = _locate(state)
-    return _result(data, columns, rows, problem, edges, pvalues, profiles, state.regressions)
+    return _result(data, terms, rows, problem, edges, pvalues, profiles, regressions)
 
 
 def _shared_rows(columns: list[Series]) -> Integers | None:
@@ -130,7 +148,7 @@ def _shared_rows(columns: list[Series]) -> Integers | None:
     return np.flatnonzero(present)
 
 
-def _check_room(problem: Problem, period: int | None) -> None:
+def _check_room(problem: Problem, period: float, columns: list[Series]) -> None:
     n, min_size = problem.n, problem.min_size
     if min_size > n:
         raise ValueError(f"min_size must be at most the number of samples, {n}, not {min_size}")
@@ -139,23 +157,26 @@ def _check_room(problem: Problem, period: int | None) -> None:
             f"n_changes must be at most {n // min_size - 1} for {n} samples in segments of at least "
             f"min_size={min_size}, not {problem.count}"
         )
-    if period is not None and 2 * period > n:
-        raise ValueError(f"period must be at most half the number of samples, {n // 2}, not {period}")
+    span = max(n, *(series.sampling.span for series in columns))
+    if 2 * period > span:
+        raise ValueError(
+            f"period must be at most half the number of samples, {span // 2}, not {period:g}"
+        )
 
 
-def _channel(series: Series, rows: Integers | None, problem: Problem, period: int | None) -> Channel:
-    noise, ranks, phases = problem.noise, SAME_ROWS, None
+def _channel(series: Series, phases: Phases | None, rows: Integers | None, problem: Problem) -> Channel:
+    noise = problem.noise
+    ranks = SAME_ROWS
     if series.positions is not None and series.n < problem.n:
         every = np.arange(series.length) if rows is None else rows
         ranks = np.append(np.searchsorted(series.positions, every), series.n)
-    if period is not None:
-        slots = series.sampling.slots if series.sampling.step is not None else series.positions
-        phases = (np.arange(series.n) if slots is None else slots) % period
     unit = series.spread
     if isinstance(noise, NoiseModel):
         require_support(noise, series.sampling)
-        unit = math.sqrt(noise._variance)
-    channel = prepare(series, unit, ranks, phases, period or 0)
+        unit = math.sqrt(variance(noise))
+    channel = prepare(
+        series, unit, ranks, *((phases.all_codes(), phases.count) if phases else (None, 0))
+    )
     if problem.min_size > 1:
         remove_spikes(channel.values, channel.floor)
         if isinstance(noise, Estimated):
@@ -188,26 +209,22 @@ def _locate(state: State) -> tuple[Integers, Profiles]:
 
 def _result(
     data: Input,
-    columns: list[Series],
+    terms: list[Terms],
     rows: Integers | None,
     problem: Problem,
     edges: Integers,
     pvalues: Floats,
     profiles: Profiles,
-    regressions: list[Regression],
+    regressions: dict[int, Regression],
 ) -> Segmentation:
     known = problem.noise if isinstance(problem.noise, NoiseModel) else None
-    remaining = iter(regressions)
-    parts = [
-        _describe(next(remaining), edges)
-        if series.spread
-        else (np.full(edges.size - 1, series.pivot), 0.0, series.spread_out(series.values.copy()), None)
-        for series in columns
-    ]
-    means, slope, fitted, noise = parts[0]
+    parts = [_describe(one, regressions.get(number), edges) for number, one in enumerate(terms)]
+    means, fitted, noise, background = parts[0]
     if data.shape:
-        means, slope, fitted, noise = zip(*parts, strict=True)
-        means, slope, fitted = np.column_stack(means), np.array(slope), np.stack(fitted, 1 - data.axis)
+        means, fitted, noise, background = zip(*parts, strict=True)
+        means = np.column_stack(means)
+        fitted = np.stack(fitted, 1 - data.axis)
+        background = stacked(list(background), data.shape)
     indices = edges[1:-1]
     if rows is not None:
         indices, profiles = rows[indices], replace(profiles, positions=rows[profiles.positions])
@@ -216,7 +233,8 @@ def _result(
         labels=[data.label(index) for index in indices.tolist()],
         pvalues=pvalues,
         means=means,
-        slope=slope,
+        slope=background.slope,
+        background=background,
         fitted=fitted,
         noise=known or noise,
         alpha=problem.alpha,
@@ -224,8 +242,11 @@ def _result(
     )
 
 
-def _describe(regression: Regression, edges: Integers) -> tuple[Any, Any, Any, Any]:
-    """One channel's means, slope, fitted values and noise, in its own units."""
+def _describe(terms: Terms, regression: Regression | None, edges: Integers) -> tuple[Any, Any, Any, Any]:
+    """One channel's means, fitted values, noise and background, in its own units."""
+    if regression is None:
+        fitted = terms.series.spread_out(terms.series.values.copy())
+        return np.full(edges.size - 1, terms.left().pivot), fitted, None, terms.described(0.0, ())
     channel, levels = regression.channel, regression.fit(edges, exact=True)
     series, own = channel.series, levels.edges
     means, slope, fitted = levels.values[0].copy(), 0.0, regression.mean(levels)
@@ -239,6 +260,7 @@ def _describe(regression: Regression, edges: Integers) -> tuple[Any, Any, Any, A
     if channel.waves is not None:
         fitted += channel.waves
     fitted *= channel.unit
-    fitted += channel.center
-    noise = regression.model._scaled(channel.unit)
-    return channel.center + channel.unit * means, slope, series.spread_out(fitted), noise
+    fitted += channel.center + terms.curve
+    noise = scaled(regression.model, channel.unit)
+    background = terms.described(slope, channel.wave_periods)
+    return channel.center + channel.unit * means, series.spread_out(fitted), noise, background

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.input import Input
 from .._core.pieces import is_dask
+from .._engine import backgrounds
 from ..noise import NoiseModel
 from ._result import Result
 
@@ -20,7 +21,7 @@ class Part(NamedTuple):
     """`size` series from number `start`.
 
     `columns` maps a field to an array with an entry for each, or to one value for all. `results`
-    overrides that for some of them, counted from `start`: with a result, or the text of an error.
+    overrides that for some of them, counted from `start`: with its fields, or the text of an error.
     """
 
     start: int
@@ -37,9 +38,12 @@ def assemble(kind: type[SomeResult], parts: list[Part], data: Input) -> SomeResu
     stacked: dict[str, Any] = {"_axis": data.axis, "_names": data.names}
     for name in {entry.name for entry in fields(kind)} - stacked.keys() - {"label", "error"}:
         runs = [(slice(p.start, p.start + p.size), p.columns[name]) for p in parts if p.columns]
-        entries = [*runs, *((number, getattr(result, name)) for number, result in results.items())]
+        entries = [*runs, *((number, result[name]) for number, result in results.items())]
         if name == "scores":
             stacked[name] = _scores(entries, list(failures), data)
+        elif name == "background":
+            fits = _column(name, entries, list(failures), count, False)
+            stacked[name] = backgrounds.stacked(fits.tolist() if entries else [None] * count, data.shape)
         else:
             column = _column(name, entries, list(failures), count, name in kind._positions)
             stacked[name] = column.reshape(data.shape) if isinstance(column, np.ndarray) else column

@@ -9,6 +9,7 @@ from .._core import arguments
 from .._core.input import single_series
 from .._core.types import Data
 from ..noise import NoiseModel
+from ..noise._process import Process
 from ..offline._covariance.likelihood_ratios import whiten
 from ._figure import CHANGE, FIT, MUTED, finish, matplotlib, stack
 
@@ -67,7 +68,7 @@ def residual_autocorrelation(
         raise ValueError(f"lags must be at most {most:,} for {n:,} samples, not {lags:,}")
     if not series.spread:
         raise ValueError("x is constant, so it has no autocorrelation to draw")
-    (errors,) = whiten(noise, series.sampling, (series.values - series.mean)[None], True).errors
+    (errors,) = whiten(Process(noise, series.sampling), (series.values - series.mean)[None], True).errors
     unit = abs(errors).max()  # keeps the products finite, however wrong the model's scale is
     errors /= unit
     sums = np.array([errors[lag:] @ errors[: n - lag] for lag in range(lags + 1)])

@@ -82,6 +82,8 @@ def single(result: Result, place: tuple[int, ...]) -> Result:
     for name in {entry.name for entry in fields(result)} - own.keys():
         if place and isinstance(value := getattr(result, name), np.ndarray):
             own[name] = None if value[place] is np.ma.masked else value[place]
+    if place and (terms := result.background._without_terms) is not None:
+        own["background"] = replace(result.background, _without_terms=terms[place])
     if own.get("error") is not None:
         raise ValueError(f"this series has no result to draw: {own['error']}")
     return replace(result, **own)

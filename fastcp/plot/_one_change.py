@@ -11,7 +11,7 @@ from .._core.types import Data, Floats
 from ..offline import BumpResult, CovarianceChangeResult, MeanShiftResult, OnsetResult
 from ..offline._result import Result
 from ._columns import Table, single
-from ._figure import MUTED, finish
+from ._figure import FIT, MUTED, finish
 from ._panel import Panel, panels
 from ._timeline import Timeline, spell
 
@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class _Picture:
+    """`values` are the data less the fitted terms of their background, which are `curve`."""
+
     values: Floats
+    curve: Floats | None
     timeline: Timeline
     upper: Panel
     lower: Panel
@@ -34,7 +37,18 @@ class _Picture:
         return float(total - height * np.count_nonzero(present[start:stop])) / count
 
     def flat(self, level: float, label: str = "level") -> None:
-        self.upper.steps([0, self.values.size], [level], label)
+        self.levels([0, self.values.size], [level], label)
+
+    def levels(self, edges: list[int], levels: list[float], label: str, **style: Any) -> None:
+        """``levels[i]`` from ``edges[i]`` to the next edge, on top of the background."""
+        if self.curve is None:
+            self.upper.steps(edges, levels, label, **style)
+            return
+        fitted = np.full(self.values.size, np.nan)
+        fitted[edges[0] :] = np.repeat(levels, np.diff(edges)) + self.curve[edges[0] :]
+        self.upper.trace(
+            fitted, **{"color": FIT, "lw": 1.2, "label": label.replace("level", "fit"), **style}
+        )
 
     def where(self, result: Result) -> str:
         if self.timeline.labelled:
@@ -51,7 +65,13 @@ def draw_test(result: Result, x: Data, times: Data, column: Any, figure: "Figure
     timeline = Timeline(table.n, x, times, table.axis)
     figure, (upper, lower) = panels(figure, timeline, [2.4, 1.2])
     upper.data(values, table.name(place))
-    finding = _DRAW[type(result)](result, _Picture(values, timeline, upper, lower))
+    curve = None
+    if (without_terms := result.background._without_terms) is not None:
+        present = np.isfinite(values)
+        curve = np.full(values.size, np.nan)
+        curve[present] = -without_terms(np.zeros(np.count_nonzero(present)), 0)
+    left = values if curve is None else values - curve
+    finding = _DRAW[type(result)](result, _Picture(left, curve, timeline, upper, lower))
     if result.index is not None:
         for panel in upper, lower:
             if result.detected:
@@ -70,7 +90,7 @@ def _mean_shift(result: MeanShiftResult, picture: _Picture) -> str:
         return "No shift detected"
     n, (low, high) = picture.values.size, result.confidence_interval()
     before = picture.level(result.index, n, result.shift)
-    picture.upper.steps([0, result.index, n], [before, before + result.shift], "level")
+    picture.levels([0, result.index, n], [before, before + result.shift], "level")
     picture.upper.spans([low], [high], "95% interval")
     return f"Shift of {_amount(result.shift)} at {picture.where(result)}"
 
@@ -86,7 +106,7 @@ def _bump(result: BumpResult, picture: _Picture) -> str:
     outside = picture.level(result.index, result.stop, result.height)
     edges = [0, result.index, result.stop, picture.values.size]
     levels = [outside, outside + result.height, outside]
-    picture.upper.steps(edges, levels, "level")
+    picture.levels(edges, levels, "level")
     picture.upper.spans([result.index], [result.stop], "bump")
     length = f"{result.width:,} sample{'s' * (int(result.width) > 1)}"
     return f"Bump of {_amount(result.height)} for {length} from {picture.where(result)}"
@@ -103,7 +123,7 @@ def _onset(result: OnsetResult, picture: _Picture) -> str:
     if math.isfinite(result.gap):
         level = result.baseline + (result.gap if rising else -result.gap)
         label = f"baseline {'+' if rising else '-'} gap"
-        picture.upper.steps([result.index, picture.values.size], [level], label, ls="--", lw=1.5)
+        picture.levels([result.index, picture.values.size], [level], label, ls="--", lw=1.5)
     return f"Onset of a {'rise' if rising else 'fall'} at {picture.where(result)}"
 
 
@@ -114,7 +134,7 @@ def _covariance_change(result: CovarianceChangeResult, picture: _Picture) -> str
         return "No change of covariance detected"
     reach = 2.0 * np.sqrt([result.noise._variance, result.after._variance])
     for levels in result.baseline + reach, result.baseline - reach:
-        picture.upper.steps([0, result.index, picture.values.size], levels, "± 2 deviations", lw=1.2)
+        picture.levels([0, result.index, picture.values.size], levels, "± 2 deviations", lw=1.2)
     return f"Change of covariance at {picture.where(result)}, scale {result.scale:.3g}"
 
 

@@ -1,12 +1,14 @@
 """What a detector may ask of a matrix, whichever back end holds it."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import LinAlgError
 
+from .._core.series import Series
 from .._core.types import Floats, Integers
 
 # Past this condition number, a factorisation of the covariance itself leaves under four digits.
@@ -43,6 +45,41 @@ class StepNorms(NamedTuple):
         hidden = np.minimum(np.maximum(t - self.split, 0), self.skipped)
         return self.cross[t - hidden] + self.slope * hidden, self.excess[t - hidden]
 
+    def norms(self) -> Floats:
+        """``uᵀMu`` for every t, as a new array."""
+        held = self.cross + self.excess
+        if not self.skipped:
+            return held
+        norms = np.arange(float(held.size + self.skipped))
+        norms *= self.slope
+        norms += held[self.split] - self.slope * self.split
+        norms[: self.split] = held[: self.split]
+        norms[self.split + self.skipped :] = held[self.split :] + self.slope * self.skipped
+        return norms
+
+
+class WindowNorms(NamedTuple):
+    """``cross = wᵀM1`` and ``norms = wᵀMw``, with a row for each width and a column for each start.
+
+    The first `head` starts have a column each. The next column serves for all starts in the middle,
+    and any after it are those of the last starts.
+    """
+
+    cross: Floats
+    norms: Floats
+    head: int
+
+    def by_start(self, row: int, count: int) -> Floats:
+        """The norms of all `count` windows of one width."""
+        norms = self.norms[row]
+        if self.head >= norms.size:
+            return norms[:count]
+        spread = np.full(count, norms[self.head])
+        edge = min(self.head, count)
+        spread[count - edge :] = norms[norms.size - edge :]
+        spread[:edge] = norms[:edge]
+        return spread
+
 
 class Filtered(NamedTuple):
     """A product with the data, which the scan finishes as it goes: see `scan_steps`."""
@@ -60,6 +97,8 @@ class QuadraticForm(ABC):
     n: int
     # Whether windows of one width have much the same norm wherever they lie.
     homogeneous = False
+    # A change whose norm is no larger cannot be tested.
+    smallest_norm = 0.0
 
     @abstractmethod
     def apply(self, rows: Floats) -> Floats:
@@ -73,8 +112,47 @@ class QuadraticForm(ABC):
     def nbytes(self) -> int: ...
 
     @cached_property
+    def identity(self) -> object:
+        """A key for what is derived from this form, which does not keep the form itself alive."""
+        return object()
+
+    @property
+    def streamed_reach(self) -> int | None:
+        """If `filter` leaves its work to the scan, the reach p. It then reads only 2p of each end."""
+        return 0
+
+    def weigh(self, rows: Floats) -> Floats:
+        """What a scan sums. Under a covariance that is the data themselves."""
+        return rows
+
+    def filter(self, values: Floats, center: float, total: float) -> Filtered:
+        """``weigh(values - center)``, given the `total` of those deviations."""
+        return Filtered(values, center, IDENTITY_TAPS, NO_EDGES, total)
+
+    def all_window_norms(self, widths: Integers) -> WindowNorms | None:
+        """Of every window of these widths, if the form has a way of its own."""
+        return None
+
+    @cached_property
     def step_norms(self) -> StepNorms:
         return self._compute_step_norms()
+
+    # A form that can give parts of those without holding them all overrides the next three.
+
+    @property
+    def ones(self) -> float:
+        return self.step_norms.ones
+
+    def step_norms_at(self, t: Integers) -> tuple[Floats, Floats]:
+        return self.step_norms.at(t)
+
+    def step_norms_for(self) -> Callable[[int, int], StepNorms]:
+        """A function that can travel to a worker, and gives norms that cover a start and a stop."""
+        return partial(_the_same, self.step_norms)
+
+    def streamed(self, series: Series, center: float) -> tuple[Series, float, "QuadraticForm"]:
+        """Data and a form whose `filter` gives the same, and may read the series a piece at a time."""
+        return series, center, self
 
     def window_norms(self, starts: Integers, stops: Integers) -> Floats:
         """``wᵀMw`` for each w that marks ``start:stop``, closely enough for calibration.
@@ -107,8 +185,15 @@ class Backend(QuadraticForm):
 
     @property
     def streamed_reach(self) -> int | None:
-        """If `filter` leaves its work to the scan, the reach p. It then reads only 2p of each end."""
         return None
+
+    @property
+    def prediction(self) -> tuple[Floats, float]:
+        """On a full grid: the predictor of order n - 1 less its negligible tail, and its variance."""
+        raise NotImplementedError
+
+    def weigh(self, rows: Floats) -> Floats:
+        return self.apply(rows)
 
     def check(self) -> None:
         """Raise now what a back end that factors lazily would raise on first use."""
@@ -125,9 +210,12 @@ class Backend(QuadraticForm):
         return np.einsum("it,jt->ij", rows, self.apply(rows)), self.logdet
 
     def filter(self, values: Floats, center: float, total: float) -> Filtered:
-        """``Σ⁻¹(values - center)``, given the `total` of those deviations."""
         product = self.apply((values - center)[None])[0]
         return Filtered(product, 0.0, IDENTITY_TAPS, NO_EDGES, float(product.sum()))
+
+
+def _the_same(norms: StepNorms, start: int, stop: int) -> StepNorms:
+    return norms
 
 
 def _separated_groups(starts: Integers, stops: Integers) -> list[Integers]:

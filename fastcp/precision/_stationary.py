@@ -1,6 +1,5 @@
 """What all precisions on a full grid share: their norms follow from one prediction-error filter."""
 
-from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -15,11 +14,6 @@ from ._base import Backend, StepNorms
 
 class StationaryPrecision(Backend):
     homogeneous = True
-
-    @property
-    @abstractmethod
-    def prediction(self) -> tuple[Floats, float]:
-        """The predictor of order n - 1 without its negligible tail, and its error variance."""
 
     @cached_property
     def cumulated(self) -> Floats:

@@ -5,14 +5,12 @@ window between them has the norm ``cross(e) - cross(s) + excess(s) + excess(e) +
 coupling dies away as it widens.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._core.limits import paced
 from .._core.types import Floats, Integers
 from .._kernels.couplings import edge_states, window_couplings
-from ._base import QuadraticForm
+from ._base import QuadraticForm, WindowNorms
 from ._state_space import StateSpacePrecision
 from ._stationary import StationaryPrecision
 
@@ -25,18 +23,6 @@ _NEGLIGIBLE, _ROUNDING = 1e-12, 1e-8
 _MOST_PROBED_SAMPLES = 10**9
 
 
-class WindowNorms(NamedTuple):
-    """``cross = wᵀM1`` and ``norms = wᵀMw``, with a row for each width and a column for each start.
-
-    The first `head` starts have a column each. The next column serves for all starts in the middle,
-    and any after it are those of the last starts.
-    """
-
-    cross: Floats
-    norms: Floats
-    head: int
-
-
 def widths_at_once(form: QuadraticForm) -> int:
     """How many widths `window_norms` should be asked for, to keep its arrays small."""
     return max(_ENTRIES_AT_ONCE // form.step_norms.cross.size, 1)
@@ -44,6 +30,8 @@ def widths_at_once(form: QuadraticForm) -> int:
 
 def window_norms(form: QuadraticForm, widths: Integers) -> WindowNorms:
     """O(n) a width, and on a full grid O(reach of M)."""
+    if (own := form.all_window_norms(widths)) is not None:
+        return own
     steps, n, width = form.step_norms, form.n, widths[:, None]
     head = steps.split if steps.skipped else n
     starts = np.tile(np.arange(2 * head + 1 if steps.skipped else n), (widths.size, 1))

@@ -13,6 +13,7 @@ from ._algebra import (
     step_norms,
     window_norms,
 )
+from ._background import change_scores
 from ._bayesian_monitor import bayesian_forecasts, window_break_scores
 from ._bump import bump_scores
 from ._costs import interval_scores
@@ -46,6 +47,7 @@ __all__ = [
     "bayesian_forecasts",
     "break_scores",
     "bump_scores",
+    "change_scores",
     "covariance_deviation",
     "covariance_split_weights",
     "covariance_statistic",

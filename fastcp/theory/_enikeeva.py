@@ -11,6 +11,7 @@ from scipy import special
 from .._core import arguments
 from .._core.sampling import Sampling
 from .._core.types import Alternative
+from .._design.background import Background
 from .._design.windows import Windows, all_scales
 from .._engine.options import check_options
 from ..calibration._bump_threshold import BumpThreshold
@@ -158,7 +159,13 @@ def _curve(
     (width, n), options = _sizes(width, n), check_options(alpha, alternative, "formula", False, 0)
     arguments.choice(method, "method", ("glrt", "sum"))
     widths = (width,) if known_width else all_scales(n)
-    windows = Windows(n, widths, not known_baseline, abs(options.sign), method == "sum")
+    windows = Windows(
+        n=n,
+        widths=widths,
+        background=Background(0.0 if known_baseline else None),
+        sign=abs(options.sign),
+        unweighted=method == "sum",
+    )
     return PowerCurve(windows, width, _known(noise), options.alpha)
 
 

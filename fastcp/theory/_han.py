@@ -8,7 +8,7 @@ from scipy import linalg
 
 from .._core import arguments
 from .._core.types import Floats
-from .._engine.options import candidates
+from .._design.steps import candidates
 from ..noise import NoiseModel
 
 # Eigenvalues of this order take under a second, during which Ctrl-C waits.

@@ -13,12 +13,16 @@ import numpy as np
 from .._core import arguments
 from .._core.sampling import Sampling
 from .._core.types import Floats, Integers
+from .._design.background import Background
 from .._design.steps import Steps
-from .._engine.options import candidates, check_options
+from .._engine.options import check_options
+from ..calibration._shapes import by_formula
 from ..calibration._simulation import DEFAULT_SEED
 from ..noise import NoiseModel, White
+from ..noise._process import Process
 
 _OFFSETS, _DRAWS = 200, 10_000
+_LEVELS = {"unknown": Background(), "baseline": Background(0.0), "midpoint": Background(0.0, 0.5)}
 
 
 def shift_power(
@@ -90,17 +94,19 @@ class _PowerCurve:
         level: Any,
     ) -> None:
         options = check_options(alpha, alternative, "formula", False, DEFAULT_SEED)
-        arguments.choice(level, "level", ("unknown", "baseline", "midpoint"))
+        arguments.choice(level, "level", _LEVELS)
         model, n = White() if noise is None else noise, arguments.count(n, "n", 2)
         if not isinstance(model, NoiseModel):
             raise TypeError(f"noise must be a known model, such as AR(0.5), not {noise!r:.60}")
-        steps = Steps(n, *candidates(n, arguments.trim(trim)), level, options.sign)
+        steps = Steps.trimmed(n, arguments.trim(trim), background=_LEVELS[level], sign=options.sign)
         index = n // 2 if index is None else arguments.count(index, "index")
         if not steps.first <= index <= steps.last:
             raise ValueError(
                 f"index must be a candidate, from {steps.first} to {steps.last}; lower trim"
             )
-        form, places = steps.form(model, Sampling(n)), _around(index, steps)
+        process = Process(model, Sampling(n))
+        form = process.precision
+        places = _around(index, steps)
         left, right = np.triu_indices(places.size, 1)
         correlation = np.eye(places.size)
         correlation[right, left] = 1.0 - steps.decorrelation(form, places[left], places[right])
@@ -110,7 +116,7 @@ class _PowerCurve:
         self._scores: Floats = normals @ (axes * np.sqrt(np.maximum(variances, 0.0))).T
         self._signal = correlation[np.searchsorted(places, index)]
         self.shift_se = float(steps.contrasts(form, np.array([index]))[2][0] ** -0.5)
-        self.sign, self.threshold = options.sign, steps.formula(form).threshold(options.alpha)
+        self.sign, self.threshold = options.sign, by_formula(steps, process).threshold(options.alpha)
         apart = np.maximum(1.0 - correlation.diagonal(1), 0.0) * np.log(np.diff(places))
         spread = np.sqrt(np.append(apart, 0.0) + np.append(0.0, apart))
         self._raised = self._null_measure(spread, options.alpha) * spread

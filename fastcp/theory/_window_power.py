@@ -11,9 +11,11 @@ from scipy.linalg import lapack
 from .._core.sampling import Sampling
 from .._core.types import Floats, Integers
 from .._design.windows import Windows
+from ..calibration._shapes import by_formula, form_for
 from ..calibration._simulation import DEFAULT_SEED, simulate
 from ..calibration._window_formula import Increments
 from ..noise import NoiseModel
+from ..noise._process import Process
 
 _DRAWS = 10_000
 # Offsets on each side of a place where two edges meet, shared among the widths.
@@ -23,15 +25,17 @@ _MOST_WINDOWS = 1000
 
 class PowerCurve:
     def __init__(self, windows: Windows, width: int, model: NoiseModel, alpha: float) -> None:
-        n, sampling = windows.n, Sampling(windows.n)
-        self._windows, self._form = windows, windows.form(model, sampling)
+        n = windows.n
+        process = Process(model, Sampling(n))
+        self._windows = windows
+        self._form = form_for(windows, process)
         self._increments, self._alpha = Increments.of(self._form), alpha
         own = np.array([[(n - width) // 2], [width]])
         near = self._neighbours(*own[:, 0].tolist())
         deviations = np.sqrt(self._covariance(*near, *near))
-        if windows.plain:
+        if windows.unweighted:
             overlaps = np.minimum(own.sum(), near.sum(axis=0)) - np.maximum(own[0], near[0])
-            means = np.maximum(overlaps, 0) - windows.free * near[1] * (width / n)
+            means = np.maximum(overlaps, 0) - windows.background.free * near[1] * (width / n)
         else:
             means = self._covariance(*near, *own)
         means = means / deviations
@@ -41,7 +45,7 @@ class PowerCurve:
         correlation = self._covariance(*near[:, :, None], *near) * np.outer(scales, scales)
         factor, pivots, rank, _ = lapack.dpstrf(correlation, tol=1e-6, lower=1)
         root = np.tril(factor[:, :rank])[np.argsort(pivots)]
-        bars = windows.law(model, sampling, False, None).threshold(alpha)
+        bars = by_formula(windows, process).threshold(alpha)
         bars += np.interp(near[1], windows.widths, windows.penalties)
 
         def least_heights(generator: np.random.Generator, count: int) -> Floats:
@@ -80,6 +84,6 @@ class PowerCurve:
         sums -= variance(offset) + variance(offset + width1 - width0)
         m0 = steps.at(start0 + width0)[0] - steps.at(start0)[0]
         m1 = steps.at(start1 + width1)[0] - steps.at(start1)[0]
-        per_cross, per_sample = self._windows.weight(self._form)
+        per_cross, per_sample = self._windows.level_weight(self._form)
         w0, w1 = per_cross * m0 + per_sample * width0, per_cross * m1 + per_sample * width1
         return 0.5 * sums + w0 * w1 * steps.ones - w0 * m1 - w1 * m0

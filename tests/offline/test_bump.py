@@ -9,10 +9,11 @@ import pytest
 from fastcp import AR, ARMA, Estimated, Matern, White, bump, reference
 from fastcp._core import limits
 from fastcp._core.input import single_series
-from fastcp._design.windows import Scan, Windows, all_scales
+from fastcp._design.background import Background
+from fastcp._design.change import Change
+from fastcp._design.windows import Windows, all_scales
+from fastcp._engine.search import scan
 from fastcp.noise._fits.autoregressive import AutoregressiveFitter
-from fastcp.noise._fits.base import Mean
-from fastcp.noise._fits.window import for_windows
 
 from ..models import MODELS, every_model_and_sampling, sample_times
 
@@ -170,9 +171,9 @@ def test_height_is_the_least_squares_one(method):
 def test_the_fit_around_a_window_uses_the_exact_likelihood(start, width):
     model = AR((0.5, -0.3, 0.2))
     series = single_series(model.sample(60, rng=5), None, "raise", 8)
-    fitter = for_windows(AutoregressiveFitter(series, Mean(series.mean), 3, 3), width)
-    exact = Scan(Windows(60, (width,), True, 0.0), series, series.mean, model).at(start, width)
-    assert fitter.z(model, start) == pytest.approx(exact.z)
+    change = Change(start, start + width)
+    exact = scan(Windows(n=60, widths=(width,)), series, model).at(change)
+    assert AutoregressiveFitter(series, Background(), 3, 3).z(model, change) == pytest.approx(exact.z)
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""The ways to fit a model, a file for each. `choice` says which serves a request."""
+"""The ways to fit a model, a file for each. `plan` says which serves a request."""

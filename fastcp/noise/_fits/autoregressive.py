@@ -2,16 +2,21 @@
 
 import contextlib
 import math
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats
+from ..._design.background import Background
+from ..._design.change import Change
 from ..._kernels import ar_fit
 from .._discrete import AR
 from .._model import NoiseModel
-from .base import Fit, Fitter, Mean
+from .base import Fit, Fitter
 
+# 32 lagged sums fill the vector registers evenly, and reach past a day of hours or a month of days.
 HIGHEST_ORDER = 31
 AT_THE_EDGE = "it ended at the edge of stationarity, or did not converge"
 _GRAM = np.array(
@@ -30,53 +35,67 @@ def highest_order(n: int) -> int:
 class AutoregressiveFitter(Fitter):
     """Chooses the order, from `lowest` to `highest`, by Schwarz's criterion."""
 
-    def __init__(self, series: Series, mean: Mean, lowest: int, highest: int) -> None:
-        super().__init__(series, mean)
+    def __init__(self, series: Series, background: Background, lowest: int, highest: int) -> None:
+        super().__init__(series, background)
         self._orders = lowest, highest
-        self._lagged = series.lagged_sums(mean.center, highest)
-        self._products: dict[int | None, Floats] = {}
+        self._steps: dict[int, Floats] = {}
 
-    def _on(self, series: Series) -> Fitter:
-        return AutoregressiveFitter(series, self.mean._replace(center=0.0), *self._orders)
-
-    def nested(self, null: Fit, changed: Fit, index: int) -> tuple[Fit, Fit]:
+    def nested(self, null: Fit, changed: Fit, change: Change) -> tuple[Fit, Fit]:
         order = ar_fit.tested_order(null.size, changed.size, self._orders[1])
-        like = changed._replace(size=order)
         return (
-            null if null.size == order else self.fit(None, like),
-            changed if changed.size == order else self.fit(index, like),
+            null if null.size == order else self.fit(None, null._replace(size=order)),
+            changed if changed.size == order else self.fit(change, changed._replace(size=order)),
         )
 
-    def _products_at(self, index: int | None) -> Floats:
-        if index not in self._products:
-            series, center, at, size = self.series, self.mean.center, index or 0, self._lagged.size
-            n, total, before = series.n, series.sum_about(center), series.sum_before(at, center)
-            first, last, around = series.windows((0, size), (n - size, n), (at - size, at + size))
-            self._products[index] = ar_fit.lagged_products(
-                (first, last, around), n, center, self._lagged, total, at, before
+    def _on(self, series: Series, background: Background) -> Self:
+        return type(self)(series, background, *self._orders)
+
+    @cached_property
+    def _lagged(self) -> Floats:
+        return self.series.lagged_sums(self.center, self._orders[1])
+
+    def _step_products(self, index: int) -> Floats:
+        if index not in self._steps:
+            series, center = self.series, self.center
+            n, size = series.n, self._lagged.size
+            first, last, around = series.windows((0, size), (n - size, n), (index - size, index + size))
+            total, before = series.sum_about(center), series.sum_before(index, center)
+            self._steps[index] = ar_fit.lagged_products(
+                (first, last, around), n, center, self._lagged, total, index, before
             )
-        return self._products[index]
+        return self._steps[index]
 
-    def _plain_gram(self, index: int) -> Floats:
-        return self._products_at(index)[_GRAM, 0, 0]
+    def _products(self, change: Change | None) -> Floats:
+        """A window is a step up and a step down."""
+        n = self.series.n
+        if change is None or change.stop == n:
+            return self._step_products(change.start if change else 0)
+        products = self._step_products(change.start).copy()
+        linear = [ar_fit.XG, ar_fit.G1]
+        products[linear] -= self._step_products(change.stop)[linear]
+        lags = np.arange(products.shape[1])
+        firsts = np.maximum(change.start - np.minimum.outer(lags, lags), 0)
+        stops = np.minimum(change.stop - np.maximum.outer(lags, lags), n - np.add.outer(lags, lags))
+        products[ar_fit.GG] = np.maximum(stops - firsts, 0)
+        return products
 
-    def _gram(self, model: NoiseModel, index: int | None) -> tuple[Floats, float]:
+    def _white_gram(self, change: Change) -> Floats:
+        return self._products(change)[_GRAM, 0, 0]
+
+    def _gram(self, model: NoiseModel, change: Change | None) -> tuple[Floats, float]:
         assert isinstance(model, AR)
         a = model._predictor
-        forms = self._products_at(index)[:, : a.size, : a.size] @ a @ a
+        forms = self._products(change)[:, : a.size, : a.size] @ a @ a
         return forms[_GRAM] / model.sigma**2, math.nan
 
-    def _fit(self, index: int | None, like: Fit | None) -> Fit:
-        lowest, highest = self._orders
-        if like is not None:
-            lowest = highest = like.size
-        mean = self.mean.free, index is not None, self.mean.anchor
+    def _fit(self, change: Change | None, like: Fit | None) -> Fit:
+        orders = self._orders if like is None else (like.size, like.size)
+        mean = self.background.free, change is not None, self.background.anchor
         predictor, variance, deviance, converged = ar_fit.fit_orders(
-            self._products_at(index), self.series.n, mean, lowest, highest
+            self._products(change), self.series.n, mean, *orders
         )
-        problem = None if converged else AT_THE_EDGE
         model = _stationary(predictor, math.sqrt(variance), converged)
-        return Fit(model, deviance, len(model.phi), problem)
+        return Fit(model, deviance, len(model.phi), None if converged else AT_THE_EDGE)
 
 
 def _stationary(predictor: Floats, sigma: float, converged: bool) -> AR:

@@ -1,5 +1,6 @@
 """AR noise on a grid with gaps: choosing its order, and which route fits it."""
 
+import copy
 import math
 from typing import Any
 
@@ -8,11 +9,13 @@ from numpy.linalg import LinAlgError
 
 from ..._core.sampling import Sampling
 from ..._core.series import Series, summarise
+from ..._design.background import Background
+from ..._design.change import Change
 from ..._kernels.ar_fit import step_up, tested_order
 from .._discrete import AR
 from .._model import NoiseModel
 from .autoregressive import AT_THE_EDGE, AutoregressiveFitter, highest_order
-from .base import Fit, Mean
+from .base import Fit
 from .imputation import Imputation
 from .likelihood import ModelFitter
 
@@ -27,19 +30,20 @@ _LARGEST_GAIN = 1e9
 class GappyAutoregressiveFitter(ModelFitter):
     """Of the order of `start`, or else of one that it chooses."""
 
-    def __init__(self, series: Series, mean: Mean, start: AR | None = None) -> None:
-        super().__init__(series, mean, start or AR(()))
-        self._fixed, self._fills = start is not None, series.sampling.span <= _SPARSEST_FILLED * series.n
+    def __init__(self, series: Series, background: Background, start: AR | None = None) -> None:
+        super().__init__(series, background, start or AR(()))
+        self._fixed = start is not None
+        self._fills = series.sampling.span <= _SPARSEST_FILLED * series.n
         affordable = int((_SCAN_BUDGET / series.n) ** (1 / 3)) if self._fills else 0
         self._highest = min(highest_order(series.n), max(affordable, _ALWAYS_AFFORDABLE))
 
     def start_null(self) -> Fit:
         # A step that is left in the data passes for a high order, which is costly here.
-        return (
-            self.fit(None) if self._fixed else self._choose(None, min(self._highest, _ALWAYS_AFFORDABLE))
-        )
+        modest = copy.copy(self)
+        modest._highest = min(self._highest, _ALWAYS_AFFORDABLE)
+        return modest.fit(None)
 
-    def nested(self, null: Fit, changed: Fit, index: int) -> tuple[Fit, Fit]:
+    def nested(self, null: Fit, changed: Fit, change: Change) -> tuple[Fit, Fit]:
         if self._fixed:
             return null, changed
         order = tested_order(null.size, changed.size, self._highest)
@@ -47,31 +51,30 @@ class GappyAutoregressiveFitter(ModelFitter):
         try:
             return (
                 null if null.size == order else self.fit(None, like),
-                changed if changed.size == order else self.fit(index, like),
+                changed if changed.size == order else self.fit(change, like),
             )
         except LinAlgError:
-            return self.fit(None, like := min(null, changed, key=lambda fit: fit.size)), self.fit(
-                index, like
-            )
+            like = min(null, changed, key=lambda fit: fit.size)
+            return self.fit(None, like), self.fit(change, like)
 
-    def _fit(self, index: int | None, like: Fit | None) -> Fit:
+    def _fit(self, change: Change | None, like: Fit | None) -> Fit:
         if like is None and not self._fixed:
-            return self._choose(index, self._highest)
-        return self._improve(self._start if like is None else like.model, index, False)
+            return self._choose(change, self._highest)
+        return self._improve(self._start if like is None else like.model, change, False)
 
-    def _improve(self, start: NoiseModel, index: int | None, explore: bool) -> Fit:
+    def _improve(self, start: NoiseModel, change: Change | None, explore: bool) -> Fit:
         assert isinstance(start, AR)
         return (
-            self._fill(start, index)[0]
+            self._fill(start, change)[0]
             if self._fills and start.phi
-            else super()._improve(start, index, False)
+            else super()._improve(start, change, False)
         )
 
-    def _fill(self, start: AR, index: int | None) -> tuple[Fit, Series]:
+    def _fill(self, start: AR, change: Change | None) -> tuple[Fit, Series]:
         """The fit, and the noise with its gaps filled in."""
         slots, order = self.series.sampling.slots, len(start.phi)
         assert slots is not None
-        best, converged = Imputation(self._rows(index), slots, self.mean, order).maximise(
+        best, converged = Imputation(self._rows(change), slots, self.background, order).maximise(
             start._reflections
         )
         if order > 1 and not self._fixed and np.prod(np.cosh(best.place) ** 2) > _LARGEST_GAIN:
@@ -82,24 +85,25 @@ class GappyAutoregressiveFitter(ModelFitter):
         fit = Fit(model, best.deviance, order, None if converged else AT_THE_EDGE)
         return fit, summarise(best.filled, Sampling(best.filled.size))
 
-    def _choose(self, index: int | None, highest: int) -> Fit:
+    def _choose(self, change: Change | None, highest: int) -> Fit:
         """Compare low orders, and those that suit the series with its gaps filled in."""
-        best, tried = self._improve(AR(()), index, False), {0}
+        best = self._improve(AR(()), change, False)
+        tried = {0}
         start: Any = AR(0.0)
         while len(start.phi) not in tried and len(start.phi) <= highest:
             tried.add(len(start.phi))
             try:
                 fit, filled = (
-                    self._fill(start, index)
+                    self._fill(start, change)
                     if self._fills
-                    else (self._improve(start, index, False), None)
+                    else (self._improve(start, change, False), None)
                 )
             except LinAlgError:  # so high an order fits noiseless data too closely
                 highest, fit, filled = len(start.phi) // 2, best, None
             best = min(best, fit, key=self.criterion)
             start = _enlarged(best, best.size + 1).model
             if filled is not None:
-                suggested = AutoregressiveFitter(filled, Mean(0.0, False), 1, highest).fit(None)
+                suggested = AutoregressiveFitter(filled, Background(0.0), 1, highest).fit(None)
                 if suggested.size not in tried and (fit is best or fit.size == 1):
                     start = suggested.model
         return best

@@ -13,12 +13,12 @@ from numpy.linalg import LinAlgError
 
 from ..._core.types import Floats, Integers
 from ..._core.work import stop_if_cancelled
+from ..._design.background import Background
 from ..._kernels import ar_fit, banded
 from ..._kernels.autoregressive import apply_precision, precision_diagonals, step_down
 from ..._kernels.jit import read_only
 from ..._kernels.sums import lagged_sums
 from ...precision._banded import cholesky
-from .base import Mean
 
 _MOST_CYCLES, _TOLERANCE = 60, 1e-6
 # In atanh of a reflection. Nearer to a unit root, the filter across gaps loses its accuracy.
@@ -38,11 +38,11 @@ class Round(NamedTuple):
 class Imputation:
     """For the `rows` of a `Fitter`, which lie in the `slots` of a grid, and one AR `order`."""
 
-    def __init__(self, rows: Floats, slots: Integers, mean: Mean, order: int) -> None:
+    def __init__(self, rows: Floats, slots: Integers, background: Background, order: int) -> None:
         self._n, self._span, self._order = slots.size, int(slots[-1]) + 1, order
-        step = rows[2:] - (0.0 if mean.free else mean.anchor)
-        self._rows = np.zeros((1 + mean.free + len(step), self._span))
-        self._rows[:, slots] = np.vstack([rows[: 1 + mean.free], step])
+        step = rows[2:] - (0.0 if background.free else background.anchor)
+        self._rows = np.zeros((1 + background.free + len(step), self._span))
+        self._rows[:, slots] = np.vstack([rows[: 1 + background.free], step])
         missing = self._missing = np.flatnonzero(np.bincount(slots) == 0)
         width = int((np.searchsorted(missing, missing + order, "right") - np.arange(missing.size)).max())
         later = np.lib.stride_tricks.sliding_window_view(

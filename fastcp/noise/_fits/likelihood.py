@@ -7,11 +7,22 @@ from numpy.linalg import LinAlgError
 
 from ..._core.series import Series
 from ..._core.types import Floats
+from ..._design.background import Background
+from ..._design.change import Change
 from .._backends import factor, require_support
 from .._discrete import AR, ARMA
 from .._model import NoiseModel
-from .base import Fit, Fitter, Mean, regress
-from .optimise import Bounds, Minimum, Objective, coarse_start, descend, is_on_a_bound, search_grid
+from .base import Fit, Fitter
+from .optimise import (
+    MAX_GRID_PARAMETERS,
+    Bounds,
+    Minimum,
+    Objective,
+    coarse_start,
+    descend,
+    is_on_a_bound,
+    search_grid,
+)
 
 ON_A_BOUND = "it ended on a bound, so the data may not suit this model"
 _NOT_CONVERGED = "it did not converge"
@@ -24,24 +35,26 @@ class ModelFitter(Fitter):
     """
 
     def __init__(
-        self, series: Series, mean: Mean, start: NoiseModel, radius: float | None = None
+        self, series: Series, background: Background, start: NoiseModel, radius: float | None = None
     ) -> None:
-        super().__init__(series, mean)
+        super().__init__(series, background)
         require_support(start, series.sampling)
-        self._start, self._radius = start, radius
+        self._start = start
+        self._radius = radius
 
-    def _fit(self, index: int | None, like: Fit | None) -> Fit:
-        return self._improve(self._start if like is None else like.model, index, like is None)
+    def _fit(self, change: Change | None, like: Fit | None) -> Fit:
+        return self._improve(self._start if like is None else like.model, change, like is None)
 
-    def _improve(self, start: NoiseModel, index: int | None, explore: bool) -> Fit:
-        rows, bounds = self._rows(index), start._shape_bounds(self.series.sampling)
+    def _improve(self, start: NoiseModel, change: Change | None, explore: bool) -> Fit:
+        rows = self._rows(change)
+        bounds = start._shape_bounds(self.series.sampling)
         known: dict[bytes, tuple[float, float]] = {}
         failures: list[LinAlgError] = []
 
         def deviance(moves: Floats) -> float:
             if (key := moves.tobytes()) not in known:
                 try:
-                    known[key] = self._profile(start._reshaped(iter(moves.tolist())), rows)
+                    known[key] = self._deviance(start._reshaped(iter(moves.tolist())), rows)
                 except LinAlgError as error:
                     failures.append(error)
                     known[key] = math.inf, math.nan
@@ -64,16 +77,18 @@ class ModelFitter(Fitter):
         axes = list(range(len(bounds))) if explore and _levels_off(start) else []
         return descend(deviance, bounds, coarse_start(deviance, bounds, axes), self.series.n)
 
-    def _profile(self, model: NoiseModel, rows: Floats) -> tuple[float, float]:
-        """The deviance at the best scale, and that scale over the model's."""
+    def _deviance(self, model: NoiseModel, rows: Floats) -> tuple[float, float]:
         held = model if self._radius is None else model.tapered(self._radius, "wendland2")
-        gram, logdet = factor(held, self.series.sampling).gram(rows)
-        variance = max(regress(gram, self.mean).squares, 1e-15 * gram[0, 0]) / self.series.n
-        return self.series.n * math.log(variance) + logdet, math.sqrt(variance)
+        return self._profile(*factor(held, self.series.sampling).gram(rows))
 
 
 class GridFitter(ModelFitter):
     def _search(self, deviance: Objective, bounds: Bounds, start: NoiseModel, explore: bool) -> Minimum:
+        if len(bounds) > MAX_GRID_PARAMETERS:
+            raise ValueError(
+                f'method="grid" fits at most {MAX_GRID_PARAMETERS} parameters besides the scale; '
+                'use method="mle"'
+            )
         return search_grid(deviance, bounds)
 
 

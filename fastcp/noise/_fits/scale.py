@@ -13,11 +13,13 @@ from scipy import fft
 from ..._core.sampling import Sampling
 from ..._core.series import Series
 from ..._core.types import Floats
+from ..._design.background import Background
+from ..._design.change import Change
 from ...precision._stationary import StationaryPrecision
 from .._continuous import Matern, SquaredExponential
 from .._model import NoiseModel, Tapered
 from .._rational import RationalSpectrum
-from .base import Fit, Fitter, Mean, regress
+from .base import Fit, Fitter
 
 # Whittle's fit uses the frequencies from this share of the highest one up.
 _LOWEST_FREQUENCY = 0.25
@@ -26,32 +28,31 @@ _LOWEST_FREQUENCY = 0.25
 class FixedShapeFitter(Fitter):
     """Maximum likelihood for the scale alone."""
 
-    def __init__(self, series: Series, mean: Mean, shape: NoiseModel) -> None:
-        super().__init__(series, mean)
+    def __init__(self, series: Series, background: Background, shape: NoiseModel) -> None:
+        super().__init__(series, background)
         self._shape = shape
 
-    def _fit(self, index: int | None, like: Fit | None) -> Fit:
-        gram, logdet = self.gram(self._shape, index)
-        n = self.series.n
-        variance = max(regress(gram, self.mean).squares, 1e-15 * gram[0, 0]) / n
-        return Fit(self._shape._scaled(math.sqrt(variance)), n * math.log(variance) + logdet, 0)
+    def _fit(self, change: Change | None, like: Fit | None) -> Fit:
+        deviance, scale = self._profile(*self._gram(self._shape, change))
+        return Fit(self._shape._scaled(scale), deviance, 0)
 
 
 class _DifferenceFitter(FixedShapeFitter):
-    def _fit(self, index: int | None, like: Fit | None) -> Fit:
-        order, sampling = _difference_order(self._shape), self.series.sampling
+    def _fit(self, change: Change | None, like: Fit | None) -> Fit:
+        order = _difference_order(self._shape)
+        sampling = self.series.sampling
         differences = np.diff(self.series.values, order)
         usable = np.ones(differences.size, bool)
         if sampling.slots is not None:
             usable = sampling.slots[order:] - sampling.slots[:-order] == order
-        if index is not None:
-            usable[max(index - order, 0) : index] = False
+        for edge in (change.start, change.stop) if change else ():
+            usable[max(edge - order, 0) : edge] = False
         if usable.sum() < 2:
             raise ValueError(
                 f'x has too few runs of {order + 1} samples in a row for this fit; use method="mle"'
             )
         variance = self._variance(np.where(usable, differences, 0.0), order) / usable.mean()
-        by_likelihood = super()._fit(index, like) if index is not None or not variance else None
+        by_likelihood = super()._fit(change, like) if change is not None or not variance else None
         if by_likelihood is not None and not variance:  # a polynomial has no differences to read
             return by_likelihood
         deviance = math.nan if by_likelihood is None else by_likelihood.deviance

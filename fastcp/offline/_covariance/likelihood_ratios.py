@@ -10,7 +10,7 @@ import numpy as np
 from ..._core.sampling import Sampling
 from ..._core.types import Floats
 from ..._kernels.innovations import running_deviances
-from ...noise import NoiseModel
+from ...noise._process import Process
 from ...precision._innovations import innovations, upper_half
 
 # A constant stretch counts as noise with this share of the deviation of the whole.
@@ -32,18 +32,20 @@ class Whitened(NamedTuple):
         return sums
 
 
-def whiten(model: NoiseModel, sampling: Sampling, rows: Floats, free_level: bool = False) -> Whitened:
+def whiten(process: Process, rows: Floats, free_level: bool = False) -> Whitened:
     """A free level is found by generalised least squares."""
-    precision, levels = model._precision(sampling), np.zeros(len(rows))
+    precision = process.precision
+    levels = np.zeros(len(rows))
     if free_level:
-        weights = precision.apply(np.ones((1, sampling.n)))[0]
+        weights = precision.apply(np.ones((1, precision.n)))[0]
         levels = np.einsum("it,t->i", rows, weights) / weights.sum()
         rows = rows - levels[:, None]
     return Whitened(rows, *innovations(precision, rows), levels)
 
 
-def later_deviances(model: NoiseModel, sampling: Sampling, rows: Floats) -> Floats:
+def later_deviances(process: Process, rows: Floats) -> Floats:
     """The deviance of the samples from t on. A stationary Gaussian process is the same in reverse."""
+    sampling = process.sampling
     slots, intervals = sampling.slots, sampling.intervals
     mirrored = Sampling(
         sampling.n,
@@ -51,25 +53,26 @@ def later_deviances(model: NoiseModel, sampling: Sampling, rows: Floats) -> Floa
         None if slots is None else slots[-1] - slots[::-1],
         None if intervals is None else intervals[::-1].copy(),
     )
-    return whiten(model, mirrored, rows[:, ::-1].copy()).deviances()[:, ::-1]
+    return whiten(Process(process.model, mirrored), rows[:, ::-1].copy()).deviances()[:, ::-1]
 
 
-def break_scores(null: Whitened, after: NoiseModel, sampling: Sampling) -> Floats:
+def break_scores(null: Whitened, after: Process) -> Floats:
     """``F[n] - F[t] - B[n - t]``, for the deviances F of the first samples and B of the last."""
     earlier = null.deviances()
-    return earlier[:, -1:] - earlier - later_deviances(after, sampling, null.deviations)
+    return earlier[:, -1:] - earlier - later_deviances(after, null.deviations)
 
 
-def scale_scores(
-    model: NoiseModel, sampling: Sampling, rows: Floats, free_scale: bool = False
-) -> tuple[Floats, Floats]:
+def scale_scores(process: Process, rows: Floats, free_scale: bool = False) -> tuple[Floats, Floats]:
     """Han's B.2 and the factor that attains it, for t from 0 to n - 1.
 
     With `free_scale`, the overall scale is fitted too, with and without the change.
     """
-    n, precision = sampling.n, model._precision(sampling)
-    upper, product = rows * upper_half(precision, rows), rows * precision.apply(rows)
-    whole, count = product.sum(axis=1, keepdims=True), np.arange(n, 0.0, -1.0)
+    precision = process.precision
+    n = precision.n
+    upper = rows * upper_half(precision, rows)
+    product = rows * precision.apply(rows)
+    whole = product.sum(axis=1, keepdims=True)
+    count = np.arange(n, 0.0, -1.0)
     whole = np.maximum(whole, 1e-16 * abs(product).sum(axis=1, keepdims=True))  # if rounding is all
     floor = QUIETEST**2 * whole / n
     late = 2.0 * _from_each_on(upper)
@@ -79,7 +82,8 @@ def scale_scores(
         inverse = _positive_root(late, cross, count)
         scores = (1.0 - inverse) * (2.0 * cross + (1.0 + inverse) * late)
         return scores + 2.0 * count * np.log(inverse), 1.0 / inverse
-    terms, before = 2.0 * (product - upper), np.maximum(n - count, 1.0)
+    terms = 2.0 * (product - upper)
+    before = np.maximum(n - count, 1.0)
     early = np.maximum(np.cumsum(terms, axis=1) - terms, floor * before)
     bound = (1.0 - 1e-15) * np.sqrt(early) * np.sqrt(late)  # which only rounding can pass
     cross = np.clip(cross, -bound, bound)

@@ -13,13 +13,13 @@ import numpy as np
 
 from ..._core.cache import cached
 from ..._core.limits import paced
-from ..._core.sampling import Sampling
 from ..._core.types import Floats
 from ..._kernels import splits
 from ...calibration._chi_square import chi_square_law, split_clock
 from ...calibration._law import NullLaw
-from ...noise import NoiseModel
+from ...noise._process import Process
 
+# A variance needs two samples beyond those that the slopes use up.
 _FEWEST_SPARE_SAMPLES = 2
 # Fewer steps than this are changes of a noiseless series. The cap keeps rare counts testable.
 _FEWEST_STEPS, _LARGEST_ROUNDING = 2, 0.25
@@ -60,22 +60,21 @@ class Splits:
         variances += slopes
         return variances.max(keepdims=True), index
 
-    def is_persistent(self, model: NoiseModel, sampling: Sampling) -> bool:
+    def is_persistent(self, process: Process) -> bool:
         """Whether the noise makes too few excursions in the series for a slope on it to be Gaussian."""
         lag = round(self._longest_memory)
-        return abs(_correlation(model, sampling, lag)) > (1.0 - 1.0 / self._longest_memory) ** lag
+        return abs(process.correlation(lag)) > (1.0 - 1.0 / self._longest_memory) ** lag
 
-    def regressors(
-        self, errors: Floats, deviations: Floats, model: NoiseModel, sampling: Sampling
-    ) -> Floats:
+    def regressors(self, errors: Floats, deviations: Floats, process: Process) -> Floats:
         """The series itself, or if it is persistent, its innovations summed with a shorter memory.
 
         That keeps the formula true up to a unit root, as in Phillips and Magdalinos's IVX.
         """
-        if not (self.lags and self.is_persistent(model, sampling)):
+        if not (self.lags and self.is_persistent(process)):
             return deviations
-        sums, decay = errors.copy(), 1.0 - 1.0 / self._longest_memory
-        splits.accumulate(sums, math.copysign(decay, _correlation(model, sampling, 1)))
+        sums = errors.copy()
+        decay = 1.0 - 1.0 / self._longest_memory
+        splits.accumulate(sums, math.copysign(decay, process.correlation(1)))
         return sums
 
     @property
@@ -110,13 +109,6 @@ def rounding_variance(values: Floats, log_variance: float) -> float:
     if (steps := steps[steps > 0.0]).size < _FEWEST_STEPS:
         return 0.0
     return min(float(steps.min()) ** 2 / 12.0 * math.exp(-log_variance), _LARGEST_ROUNDING)
-
-
-def _correlation(model: NoiseModel, sampling: Sampling, lag: int) -> float:
-    step = sampling.step or float(sampling.times[-1]) / (sampling.n - 1)
-    distances = np.array([0.0, step * round(lag * sampling.span / sampling.n)])
-    variance, covariance = model._covariance(distances, step)
-    return float(covariance / variance)
 
 
 def _tail_factor(errors: Floats, index: int) -> float:

@@ -10,13 +10,15 @@ from dataclasses import replace
 
 from ..._core.sampling import Sampling
 from ..._core.series import Series, summarise
+from ..._design.background import Background
 from ...calibration._bridge import Bridge, correlated_bridge
 from ...noise import AR
-from ...noise._estimated import FEWEST_SAMPLES
 from ...noise._fits.autoregressive import AutoregressiveFitter, highest_order
-from ...noise._fits.base import Mean
+from ...noise._fits.plan import FEWEST_SAMPLES
+from ...noise._process import variance
 from .locator import Blocks
 
+# The quiet start matters only for onsets so large that a small share of alpha finds them.
 _QUIET_SHARE = 0.1
 # The quiet start is chosen for being low. In simulations, halving its freedom makes up for that.
 _SELECTION = 0.5
@@ -35,16 +37,15 @@ def fitted_bridges(blocks: Blocks) -> list[Bridge]:
 
 def fit_ar(series: Series, lowest: int) -> AR:
     highest = highest_order(series.n)
-    model = (
-        AutoregressiveFitter(series, Mean(series.mean), min(lowest, highest), highest).fit(None).model
-    )
+    model = AutoregressiveFitter(series, Background(), min(lowest, highest), highest).fit(None).model
     assert isinstance(model, AR)
     return model
 
 
 def _fit(blocks: Blocks, stop: int, lowest: int) -> Bridge:
     """The law for the whole series, from its first `stop` samples."""
-    n, count = blocks.series.n, stop // blocks.width
+    n = blocks.series.n
+    count = stop // blocks.width
     coarse = count >= _ENOUGH_BLOCKS
     values = blocks.sums[:count] if coarse else blocks.series.values[:stop]
     part = summarise(values, Sampling(values.size))
@@ -56,5 +57,5 @@ def _fit(blocks: Blocks, stop: int, lowest: int) -> Bridge:
         between = (blocks.depth - blocks.coarse_depth) / (sigma * math.sqrt(n))
         bridge = Bridge(sigma, bridge.shift - between)
     # Each coefficient adds to the variance of log sigma, and the more so the slower the noise.
-    slowness = max(model.long_run_variance / model._variance, 1.0)
+    slowness = max(model.long_run_variance / variance(model), 1.0)
     return replace(bridge, freedom=_SELECTION * part.n / (1.0 + 2.0 * len(model.phi) * slowness))

@@ -29,6 +29,7 @@ class Channel:
     cycle: Floats | None = None
     time: Floats | None = None
     waves: Floats | None = None
+    wave_periods: tuple[float, ...] = ()
 
     @property
     def n(self) -> int:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from ...calibration._evidence import _bartlett_slope
+from ...calibration._evidence import bartlett_slope
 from ...noise import Estimated
+from ...noise._estimated import plan_for
 from ...noise._fits.autoregressive import highest_order
 from ...noise._fits.base import Fit
 from ._refitting import refit, refit_channel
@@ -49,7 +50,7 @@ def _squares(state: State) -> tuple[list[Floats], float]:
     ratios = [problem.n * np.log1p(wald / problem.n) for wald in walds]
     noise, memory = problem.noise, 0.0
     assert isinstance(noise, Estimated)
-    if noise._is_likelihood_fit:
+    if plan_for(noise).by_likelihood:
         quick = all(r.channel.series.sampling.regular for r in state.regressions) and noise.model is None
         budget = _MOST_REFITTED // ((problem.n + _OVERHEAD) * len(walds)) if quick else 0
         suspects = np.argsort(sum(walds), kind="stable")[: max(budget, problem.n <= _OVERHEAD)]
@@ -66,7 +67,7 @@ def _squares(state: State) -> tuple[list[Floats], float]:
                     memory = max(memory, without.couplings.memory)
                 ratio = min(max(deviance - changed, 1e-9), max(ratios[i][j], 1e-9))
                 gap = 2.0 * math.log(max(walds[i][j] / ratio, 1.0)) / ratio
-                ratios[i][j] = ratio / (1.0 + _bartlett_slope(problem.n) * gap)
+                ratios[i][j] = ratio / (1.0 + bartlett_slope(problem.n) * gap)
     for i, (tails, regression) in enumerate(zip(state.tails, state.regressions, strict=True)):
         if not tails.gaussian:
             ratios[i] = np.minimum(ratios[i], walds[i] * tails.discounts(regression, levels[i]))

@@ -32,6 +32,8 @@ def learn(problem: Problem, channels: list[Channel]) -> State:
         return _with_known_noise(problem, channels, noise)
     if noise == Estimated() and all(channel.series.sampling.regular for channel in channels):
         state = _with_fitted_noise(problem, channels)
+        if not problem.finds_cycles:
+            return state
         calmer = [_without_lines(regression, state.edges) for regression in state.regressions]
         return state if all(c.waves is None for c in calmer) else _with_fitted_noise(problem, calmer)
     # Other fits are slow. The default one, with any gaps closed up, shows where they should start.
@@ -52,8 +54,12 @@ def _without_lines(regression: Regression, edges: Integers) -> Channel:
     channel, model = regression.channel, regression.model
     if not isinstance(model, AR) or len(model.phi) < 2:  # a line would have raised the order
         return channel
-    waves = sinusoids(regression.residuals(regression.fit(edges)))
-    return channel if waves is None else replace(channel, values=channel.values - waves, waves=waves)
+    waves, periods = sinusoids(regression.residuals(regression.fit(edges)))
+    return (
+        channel
+        if waves is None
+        else replace(channel, values=channel.values - waves, waves=waves, wave_periods=periods)
+    )
 
 
 def _with_known_noise(problem: Problem, channels: list[Channel], noise: NoiseModel) -> State:

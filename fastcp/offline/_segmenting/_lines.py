@@ -13,15 +13,16 @@ _NEIGHBOURS = 12
 _OUTLANDISH = 60.0
 
 
-def sinusoids(residuals: Floats) -> Floats | None:
-    """The sum of the sinusoids that stand far above the spectrum around them, if there are any."""
+def sinusoids(residuals: Floats) -> tuple[Floats | None, tuple[float, ...]]:
+    """The sum of any sinusoids that stand far above the spectrum around them, and their periods."""
     n = residuals.size
     if n < 4 * _NEIGHBOURS:
-        return None
+        return None, ()
     # Differences flatten the spectrum of a walk, which would leak over the lines.
     steps, time = np.diff(residuals), np.arange(n)
     steps -= steps.mean()
     waves, size = None, fft.next_fast_len(2 * n, real=True)
+    periods = []
     for _ in range(_MOST_LINES):
         if (frequency := _strongest_line(abs(fft.rfft(steps, size)) ** 2, n, size)) is None:
             break
@@ -30,7 +31,8 @@ def sinusoids(residuals: Floats) -> Floats | None:
         wave = np.linalg.lstsq(changes @ changes.T, changes @ steps, rcond=1e-8)[0] @ basis
         steps -= np.diff(wave)
         waves = wave if waves is None else waves + wave
-    return waves
+        periods.append(2.0 * math.pi / frequency)
+    return waves, tuple(periods)
 
 
 def _strongest_line(power: Floats, n: int, size: int) -> float | None:

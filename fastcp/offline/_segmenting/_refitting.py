@@ -6,8 +6,10 @@ from dataclasses import replace
 from ..._core.series import summarise
 from ..._core.types import Floats, Integers
 from ..._core.work import spread
+from ..._design.background import Background
 from ...noise import Estimated, NoiseModel, White
-from ...noise._fits.base import Fit, Mean
+from ...noise._estimated import plan_for
+from ...noise._fits.base import Fit
 from ._channel import Channel
 from ._regression import Regression
 from ._state import Problem, State
@@ -57,17 +59,16 @@ def fit_residuals(noise: Estimated, channel: Channel, residuals: Floats, like: F
     series, n = summarise(residuals, channel.series.sampling), channel.n
     if series.spread <= channel.floor:
         return Fit(White(channel.floor), 2.0 * n * math.log(channel.floor), 0)
-    mean = Mean(series.mean)
     if noise.model is not None:
         noise = replace(noise, model=noise.model._scaled(noise.model._variance**-0.5))
     if noise.burn_in is not None:
         series = replace(series, positions=channel.series.positions, length=channel.series.length)
-        model = noise._burn_in_fit(series, mean).model
-        gram, logdet = model._precision(series.sampling).gram(residuals[None] - mean.center)
+        model = plan_for(noise).burn_in_fit(series, Background()).model
+        gram, logdet = model._precision(series.sampling).gram(residuals[None] - series.mean)
         return Fit(model, float(gram[0, 0]) + logdet, 0)
     if like is not None and isinstance(like.model, White):
         like = None
-    fit = noise._fitter(series, mean).fit(None, like)
+    fit = plan_for(noise).fitter(series, Background()).fit(None, like)
     if channel.cycle is not None:  # the cycle has taken some of the noise with it
         fit = fit._replace(
             model=fit.model._scaled(math.sqrt(n / max(n - channel.cycle.size + 1, n / 2)))

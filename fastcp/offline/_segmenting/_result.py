@@ -9,6 +9,7 @@ import numpy as np
 from ..._core import arguments
 from ..._core.extras import require
 from ..._core.types import Data, Floats, Integers
+from ..._engine.backgrounds import NO_BACKGROUND
 from .._result import _plain
 from ._search import FALL
 
@@ -37,14 +38,17 @@ class Segmentation:
     pvalues : ndarray
         For each change, the chance of one as strong anywhere, if the other changes were all there are.
     means : ndarray
-        The level of each segment. With a trend, it is the level at the middle of the segment.
+        The level of each segment. With a trend, it is the level at the middle of the segment, and with
+        covariates that at their means.
     slope : float or ndarray
         What the trend adds per unit of `times`, or per sample. It is 0 with no trend.
     fitted : ndarray
-        Levels, trend and cycle, in the shape of the input. It is NaN where the input is missing.
+        Levels, trend, cycles and covariates, in the shape of the input, and NaN where that is missing.
     noise : NoiseModel, tuple or None
         The given model, or the one fitted with the changes in place, one for each channel. None for a
         constant series.
+    background : object
+        The `slope` again, the `periods` of all cycles in samples, and the covariates' `coefficients`.
     alpha : float
         The chance of any false change that was asked for.
     """
@@ -56,6 +60,7 @@ class Segmentation:
     slope: Any
     fitted: Floats
     noise: Any
+    background: Any = NO_BACKGROUND
     alpha: float
     _profiles: Profiles
 
@@ -93,7 +98,7 @@ class Segmentation:
 
     def to_dict(self, *, fitted: bool = True) -> dict[str, Any]:
         """The fields and 95% intervals as values that JSON can hold: dates and models as text."""
-        names = ["indices", "labels", "pvalues", "means", "slope", "noise", "alpha"]
+        names = ["indices", "labels", "pvalues", "means", "slope", "noise", "background", "alpha"]
         values = {name: _plain(getattr(self, name)) for name in names + ["fitted"] * fitted}
         return values | {"confidence_intervals": self.confidence_intervals().tolist()}
 

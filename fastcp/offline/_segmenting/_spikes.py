@@ -6,11 +6,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._core.sampling import Sampling
 from ..._core.series import summarise
 from ..._core.types import Floats, Integers
+from ..._design.background import Background
 from ..._kernels.jit import read_only
 from ..._kernels.segments import lone_samples
 from ...noise import AR
 from ...noise._fits.autoregressive import AutoregressiveFitter, highest_order
-from ...noise._fits.base import Mean
 from ._differences import difference_scale
 
 # A spike lies this many deviations of a first difference beyond both of its neighbours.
@@ -41,7 +41,7 @@ def _stands_alone(values: Floats, spikes: Integers) -> np.ndarray:
     """Whether one wrong sample explains each better than one large innovation does (Fox, 1972)."""
     n = values.size
     series = summarise(values[:_PROBES], Sampling(min(n, _PROBES)))
-    model = AutoregressiveFitter(series, Mean(series.mean), 0, highest_order(n)).fit(None).model
+    model = AutoregressiveFitter(series, Background(), 0, highest_order(n)).fit(None).model
     assert isinstance(model, AR)
     a = model._predictor
     around = values.take(spikes[:, None] + np.arange(-a.size, a.size), mode="clip")

@@ -28,6 +28,7 @@ class Problem:
     count: int | None
     min_size: int
     sloped: bool | None
+    finds_cycles: bool = True
 
     @property
     def whole(self) -> Integers:

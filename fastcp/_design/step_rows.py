@@ -1,0 +1,58 @@
+"""The steps of many short series in one kernel, for AR noise that is known or fitted to each."""
+
+import numpy as np
+
+from .._core.input import LARGEST_SPREAD, SMALLEST_SPREAD
+from .._core.types import Floats
+from .._kernels import ar_rows
+from .change import Change
+from .shape import Candidate, RowBests, RowFits, Shape
+
+# Past this order, setting up each row's filter costs more than a call for each.
+HIGHEST_KNOWN_ORDER = 64
+
+
+def scan_rows(
+    steps: Shape, span: tuple[int, int], rows: Floats, predictor: Floats, variance: float, scores: Floats
+) -> RowBests:
+    found = _unfilled(len(rows))
+    level = steps.background.level or 0.0
+    ar_rows.scan_rows(rows, level, _family(steps, span), predictor, variance, scores, found)
+    return _bests(steps, found)
+
+
+def fit_rows(
+    steps: Shape, span: tuple[int, int], rows: Floats, orders: tuple[int, int], scores: Floats
+) -> RowFits:
+    lowest, highest = orders
+    found = _unfilled(len(rows))
+    predictors = np.zeros((2, len(rows), highest + 1))
+    predictors[:, :, 0] = 1.0
+    level = steps.background.level or 0.0
+    ar_rows.fit_and_scan_rows(rows, level, _family(steps, span), lowest, predictors, scores, found)
+    chosen, variances, wald, score, ratio = found.T[ar_rows.ORDER :]
+    used = np.flatnonzero(predictors.any(axis=(0, 1)))[-1] + 1
+    changed, null = predictors[:, :, :used]
+    bests = _bests(steps, found)
+    bests = bests._replace(done=bests.done & (bests.best.z != 0))
+    return RowFits(bests, changed, chosen.astype(np.int64), variances, null, wald, score, ratio)
+
+
+def _family(steps: Shape, span: tuple[int, int]) -> ar_rows.Family:
+    background = steps.background
+    return 0.0 if background.free else 1.0 - background.anchor, background.free, steps.sign, *span
+
+
+def _unfilled(count: int) -> Floats:
+    found = np.ones((count, ar_rows.RATIO + 1))
+    found[:, [ar_rows.SPREAD, ar_rows.ORDER]] = 0.0
+    return found
+
+
+def _bests(steps: Shape, found: Floats) -> RowBests:
+    spread = found[:, ar_rows.SPREAD]
+    done = (spread >= SMALLEST_SPREAD) & (spread <= LARGEST_SPREAD)
+    found[~done, : ar_rows.SPREAD] = 1.0
+    index, z, norm = found.T[: ar_rows.SPREAD]
+    best = Candidate(Change(index.astype(np.int64), steps.n), z, norm**-0.5)
+    return RowBests(done, best, steps.statistic(z))
