@@ -68,7 +68,7 @@ def alarms():
 
 @study.part
 def positions():
-    """A step in ten years of daily positions, with a trend, a yearly cycle of amplitude 5 and White()."""
+    """Ten years of daily positions: a trend, a yearly cycle of amplitude 5, a step and White()."""
     days = np.arange(3652)
     yield "step", "found within 5 days (%)"
     for step in (3.0, 1.0):

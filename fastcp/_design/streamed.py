@@ -144,7 +144,7 @@ class StreamedProjection(ProjectedPrecision):
         return np.append(sums, weighted), ends
 
     def _product_moments(self, moments: Floats, ends: Floats) -> Floats:
-        """The moments of ``Σ⁻¹v`` from those of v: a filter that runs on past the ends, corrected there."""
+        """The moments of ``Σ⁻¹v`` from those of v: an endless filter, corrected at the ends."""
         n, p = self.n, self._order
         product = np.append(self._filtered(moments[:-1]), self._gain * moments[-1])
         if p:

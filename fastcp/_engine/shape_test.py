@@ -1,5 +1,6 @@
 """The test of one change of a given shape, from a checked series to an `Outcome`."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,7 +11,6 @@ import numpy as np
 from .._core.series import Series
 from .._core.types import Floats
 from .._design.background import Background
-from .._design.change import Change
 from .._design.request import BackgroundRequest
 from .._design.shape import Candidate, Shape
 from ..calibration._lattice import lattice_law
@@ -25,6 +25,9 @@ from .bootstrap import bootstrap
 from .options import Options
 from .outcome import Outcome, Verdict, inflation
 from .search import search
+
+# With this share of its price as its lead over a line, a change held its level on a line of any slope.
+_LEAD = 0.7
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,12 @@ class ShapeTest(ABC):
     def __call__(self, series: Series) -> dict[str, Any]:
         if not self.request.flat:
             series = series.nearby()
-        tried = [(one, self._test(series, one)) for one in self.request.backgrounds(series)]
-        outcome = tried[0][1]
-        if len(tried) > 1:
-            outcome = min(tried, key=lambda pair: self._criterion(series, *pair))[1]
+        first, *sloped = self.request.backgrounds(series)
+        outcome = self._test(series, first)
+        if sloped and not outcome.constant:
+            with_trend = self._test(series, sloped[0])
+            if with_trend.constant or self._needs_trend(series, first, outcome, sloped[0], with_trend):
+                outcome = with_trend
         outcome = replace(outcome, scores=self.options.kept(series, outcome.scores))
         return self.fields(outcome, (lambda _: None) if outcome.constant else series.position)
 
@@ -156,16 +161,27 @@ class ShapeTest(ABC):
         nothing = outcome.best._replace(z=0.0, size_se=0.0)
         return replace(outcome, best=nothing, statistic=0.0, noise=known, constant=True)
 
-    def _criterion(self, series: Series, background: Background, outcome: Outcome) -> float:
-        """With the change or without it. A change costs what it takes to be detected."""
-        if outcome.constant:
-            return -float("inf")
-        verdict = outcome.verdict
-        price = (verdict.law.threshold(0.05) + verdict.penalty) ** 2
-        choices: dict[Change | None, float] = {None: 0.0, outcome.best.change: price}
-        return min(
-            criterion(series, background, self.noise, one) + cost for one, cost in choices.items()
-        )
+    def _needs_trend(
+        self,
+        series: Series,
+        level: Background,
+        outcome: Outcome,
+        sloped: Background,
+        with_trend: Outcome,
+    ) -> bool:
+        """By Schwarz's criterion, in which a change costs what it takes to be detected."""
+        line_alone = criterion(series, sloped, self.noise, None)
+        change_alone = criterion(series, level, self.noise, outcome.best.change)
+        price = (outcome.verdict.law.threshold(0.05) + outcome.verdict.penalty) ** 2
+        # A line that is too weak to be chosen for itself still raises false alarms.
+        if (
+            outcome.verdict.pvalue <= 0.05
+            and line_alone - math.log(series.n) < change_alone + _LEAD * price
+        ):
+            return True
+        both = criterion(series, sloped, self.noise, with_trend.best.change)
+        neither = criterion(series, level, self.noise, None)
+        return min(line_alone, both + price) < min(neither, change_alone + price)
 
 
 def _verdict(shape: Shape, law: Law, best: Candidate, tested: Candidate) -> Verdict:

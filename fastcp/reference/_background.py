@@ -33,6 +33,6 @@ def change_scores(
     root = np.linalg.cholesky(covariance) if weighted else np.eye(values.size)
     columns, regressors = (np.linalg.solve(root, np.asarray(m, float)) for m in (changes, background))
     apart = columns - regressors @ np.linalg.lstsq(regressors, columns, rcond=1e-11)[0]
-    apart[:, np.linalg.norm(apart, axis=0) < 1e-8 * np.linalg.norm(columns, axis=0)] = np.nan
+    apart[:, np.linalg.norm(apart, axis=0) <= 1e-8 * np.linalg.norm(columns, axis=0)] = np.nan
     contrasts = np.linalg.inv(root).T @ apart
     return values @ contrasts / np.sqrt((contrasts * (covariance @ contrasts)).sum(axis=0))

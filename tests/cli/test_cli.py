@@ -219,3 +219,35 @@ def test_a_closed_pipe_is_silent():
     done = subprocess.run([*COMMAND, "demo"], cwd=ROOT, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("command", ["mean-shift", "bump", "onset", "covariance-change", "segment"])
+def test_the_flags_of_the_background(run, command):
+    drivers = pd.DataFrame(WIDE[:, :2], SERIES.index, ["heat", "price, net"])
+    series = (SERIES + 2.0 * drivers.heat + 5.0 * (np.arange(400) % 7 > 4)).rename("level")
+    drivers.join(series).to_csv("driven.csv")
+    keywords = {"period": ["7D", 30.5], "covariates": drivers} | {"trend": "linear"}
+    flags = ["--period", "7D,30.5", "--covariates", "heat", "--covariates", "price, net"]
+    if command == "onset":
+        del keywords["trend"]
+    else:
+        flags += ["--trend", "linear"]
+    expected = getattr(fastcp, command.replace("-", "_"))(series, **keywords).background
+    status, out, err = run(f"{command} driven.csv --json", *flags)
+    assert (status, err) == (0, "")
+    found = json.loads(out)["background"]
+    assert found["periods"] == [7, 30.5]
+    assert [found["slope"], *found["coefficients"]] == pytest.approx(
+        [expected.slope, *expected.coefficients]
+    )
+    assert f"effect of heat: {expected.coefficients[0]:+.4g}" in run(f"{command} driven.csv", *flags)[1]
+
+
+def test_covariates_in_a_npy_file_and_with_gaps(run):
+    table = np.column_stack([WIDE[:, 0], X + 3.0 * WIDE[:, 0]])
+    table[7, 0] = np.nan
+    np.save("driven.npy", table)
+    result = json.loads(run("mean-shift driven.npy --covariates 1 --nan-policy omit --json")[1])
+    assert (result["index"], result["scores"][7]) == (300, None)
+    assert result["background"]["coefficients"] == pytest.approx([3.0], abs=0.1)
+    assert "name each once" in run("mean-shift driven.npy --covariates 1 --column 1")[2]

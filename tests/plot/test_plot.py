@@ -364,3 +364,16 @@ def test_the_readme_s_picture_is_small(tmp_path):
     pictures.main(tmp_path / "nile.png")
     assert 10_000 < (tmp_path / "nile.png").stat().st_size < 100_000
     assert pictures.PICTURE.stat().st_size < 60_000
+
+
+@every_test
+@pytest.mark.parametrize("covariates", [None, np.cos(T * T)])
+def test_the_fit_is_drawn_on_its_background(test, covariates):
+    terms = 8.0 * (T % 12 < 4) + (0.0 if covariates is None else 5.0 * covariates)
+    x = np.where(T == 9, np.nan, CHANGED[test] + terms)
+    batch = np.column_stack([QUIET, x])
+    result = test(batch, period=12, covariates=covariates, nan_policy="omit")
+    axes = result.plot(batch, column=1).axes[0]
+    fit = points(axes, "baseline" if test is fastcp.onset else "fit")[1]
+    assert np.isnan(fit[9])
+    assert np.nanmax(abs(fit - terms)[:100]) < 2.0
