@@ -39,6 +39,7 @@ white = _family(noise.White, reference.white_covariance)
 ar = _family(noise.AR, reference.arma_covariance, whole_lags=True)
 arma = _family(noise.ARMA, reference.arma_covariance, whole_lags=True)
 tabulated = _family(noise.Autocovariance, reference.tabulated_covariance, whole_lags=True)
+fractional = _family(noise.Fractional, reference.fractional_covariance, whole_lags=True)
 matern = _family(noise.Matern, reference.matern_covariance)
 powered = _family(noise.PoweredExponential, reference.powered_exponential_covariance)
 squared = _family(noise.SquaredExponential, reference.squared_exponential_covariance)
@@ -58,6 +59,9 @@ MODELS = {
     "arma23": arma(phi=(0.5, -0.3), theta=(0.4, 0.2, -0.3)),
     "ma-noninvertible": arma(phi=(), theta=-1.25),
     "autocovariance": tabulated(values=(2.0, 0.9, -0.2, -0.1)),
+    "fractional": fractional(d=0.3, sigma=1.3),
+    "fractional-negative": fractional(d=-0.25),
+    "flicker+white": fractional(d=0.45, sigma=0.5) + white(sigma=1.0),
     "matern-1/2": matern(nu=0.5, length_scale=8.0, sigma=1.5),
     "matern-1": matern(nu=1.0, length_scale=4.0),
     "matern-3/2": matern(nu=1.5, length_scale=4.0, sigma=0.3),

@@ -12,13 +12,11 @@ import dask.array
 import numpy as np
 
 from .arrays import as_numbers
-from .pieces import Piece, Pieces, Task, as_kernel_input
+from .pieces import LONGEST_HELD, Piece, Pieces, Task, as_kernel_input
 from .types import Floats
 
 # A batch whose series are no longer than this is regrouped so that each lies in one block.
 _LONGEST_REGROUPED = 2**24
-# Half a GiB, of which a test with a background holds about eight copies.
-_LONGEST_GATHERED = 2**26
 
 
 class _LazyOutput:
@@ -46,7 +44,7 @@ class DaskPieces(Pieces):
         return False
 
     def nearby(self) -> Pieces:
-        return self if self.size > _LONGEST_GATHERED else Pieces(as_numbers(self._array.compute(), "x"))
+        return self if self.size > LONGEST_HELD else Pieces(as_numbers(self._array.compute(), "x"))
 
     def windows(self, *spans: tuple[int, int]) -> list[Floats]:
         found = dask.compute(*(self._parts(slice(*span)) for span in spans))

@@ -15,6 +15,8 @@ from .types import Floats
 PIECE = 2**18
 # No piece is shorter, so the filters that stream reach at most into the next one.
 SHORTEST_PIECE = 1024
+# Half a GiB, of which a test may need about eight copies.
+LONGEST_HELD = 2**26
 # Gives new values for a stretch of a series, which begins at the given sample.
 Transform = Callable[[Floats, int], Floats]
 

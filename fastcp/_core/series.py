@@ -11,7 +11,7 @@ import numpy as np
 
 from .._kernels.jit import read_only
 from .._kernels.sums import deviation_sums, lagged_sums
-from .pieces import MappedPieces, Piece, Pieces, Span, Task, Transform
+from .pieces import LONGEST_HELD, MappedPieces, Piece, Pieces, Span, Task, Transform
 from .sampling import Sampling
 from .types import Floats, Integers
 
@@ -47,6 +47,11 @@ class Series:
     @property
     def n(self) -> int:
         return self.source.size
+
+    @property
+    def can_be_held(self) -> bool:
+        """Whether work that is a matter of choice may take a few copies of it."""
+        return self.n <= LONGEST_HELD and (self.pieces is None or self.pieces.at_hand)
 
     @property
     def mean(self) -> float:
@@ -111,11 +116,16 @@ class Series:
             return self
         return summarise_pieces(pieces, self.sampling)
 
-    def mapped(self, transform: Transform) -> "Series":
-        """A series in pieces stays so, and is transformed whenever it is read."""
+    def mapped(self, transform: Transform, hold: bool = False) -> "Series":
+        """A series in pieces stays so. Each is transformed as it is read, or to `hold` them, now."""
         if self.pieces is None:
             return self.holding(transform(self.values, 0))
-        return summarise_pieces(MappedPieces(self.pieces, transform), self.sampling)
+        pieces: Pieces = MappedPieces(self.pieces, transform)
+        if hold:
+            values = np.empty(self.n)
+            pieces.map(lambda piece: np.copyto(values[piece.start : piece.stop], piece.own))
+            pieces = Pieces(values)
+        return summarise_pieces(pieces, self.sampling)
 
     def holding(self, values: Floats) -> "Series":
         """Other values at the same times and positions."""

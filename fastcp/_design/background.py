@@ -44,6 +44,10 @@ class Background:
         return not self.terms and self.phases is None
 
     @property
+    def sloped(self) -> bool:
+        return any(term.field == "slope" for term in self.terms)
+
+    @property
     def key(self) -> Hashable:
         """Equal for backgrounds that give scores the same law."""
         return (

@@ -1,8 +1,9 @@
 """What the engine asks of a family of changes."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -109,17 +110,21 @@ class Shape(ABC):
     """
 
     n: int
-    background: Background = Background()  # noqa: RUF009
+    background: Background = field(default=Background(), compare=False)
     sign: float = 0.0
     unweighted: bool = False
 
     # Whether AR noise of any order gives much the same null law as an AR(1) of the same memory.
     follows_lattice: ClassVar[bool] = False
+    # The 5% threshold in white noise, if that is much the same at any length.
+    white_threshold: ClassVar[float] = math.inf
+    # The number of places that a search chooses for one change.
+    edges: ClassVar[int] = 1
 
     @property
     def key(self) -> Hashable:
         """Equal for shapes that have the same null law."""
-        own = (getattr(self, field.name) for field in fields(self) if field.name != "background")
+        own = (getattr(self, entry.name) for entry in fields(self) if entry.compare)
         return type(self), self.background.key, *own
 
     @property
@@ -149,6 +154,18 @@ class Shape(ABC):
 
     def merit(self, candidate: Candidate) -> float:
         return self.statistic(candidate.z) - self.penalty(candidate.change)
+
+    def reported(self, found: Found) -> Candidate:
+        """Whose z-score is the result's statistic."""
+        return found.best
+
+    def extent(self, change: Change) -> Any:
+        """The number of samples over which an edge of a change like this one may move."""
+        return self.n
+
+    def handicapped(self, handicap: Callable[[Change], float]) -> "Shape":
+        """This shape, with a scan that takes so much off the merit of changes like a given one."""
+        return self
 
     def log_prior(self, change: Change) -> float:
         """Up to a constant, for choosing between changes that each have their own fit of the noise."""

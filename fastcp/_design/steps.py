@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.series import Series
 from .._core.types import Floats, Integers
-from .._kernels.steps import row_maxima, scan_steps
+from .._kernels import steps as kernels
 from ..precision._base import Backend, QuadraticForm, StepNorms
 from . import step_rows
 from .change import Change
@@ -29,7 +29,7 @@ def candidates(n: int, trim: float) -> tuple[int, int]:
 
 @dataclass(frozen=True, kw_only=True)
 class Steps(Shape):
-    """A step at each t from `first` to `last`.
+    """A step at each t from `first` to `last`. One that clearly lies beyond those is reported there.
 
     Each is a contrast ``w(t) 1 - u(t)``, where u marks the first t samples and w takes out the level.
     """
@@ -38,6 +38,7 @@ class Steps(Shape):
     last: int
 
     follows_lattice = True
+    white_threshold = 3.05
 
     @classmethod
     def trimmed(cls, n: int, trim: float, **shared: Any) -> "Steps":
@@ -47,6 +48,9 @@ class Steps(Shape):
     @property
     def scored(self) -> tuple[int, int]:
         return self.first, self.last
+
+    def reported(self, found: Found) -> Candidate:
+        return found.tested
 
     def scan(self, series: Series, form: QuadraticForm) -> Scan:
         return _StepScan(self, form, Stream(series, self.background.center(series), form))
@@ -62,7 +66,7 @@ class Steps(Shape):
     def row_merits(self, form: QuadraticForm) -> Callable[[Floats], Floats]:
         weights, _, norms = self.contrasts(form, np.arange(self.first, self.last + 1))
         scales = np.where(norms > form.smallest_norm, norms, np.nan) ** -0.5
-        return lambda rows: row_maxima(
+        return lambda rows: kernels.row_maxima(
             np.ascontiguousarray(form.weigh(rows)), weights, scales, self.sign, self.first
         )
 
@@ -132,33 +136,37 @@ class _StepScan(Scan):
     stream: Stream
 
     def find(self, scores: Floats = NO_SCORES) -> Found:
-        best = self._best(self.steps, scores)
-        return Found(best, best)
+        steps = self.steps
+        found = self._scan((steps.first, steps.last, 1, steps.n - 1), scores)
+        tested = self._candidate(found[0])
+        return Found(self._candidate(found[1]) if kernels.lies_in_an_end(found) else tested, tested)
 
     def at(self, change: Change) -> Candidate:
-        return self._best(replace(self.steps, first=change.start, last=change.start), NO_SCORES)
+        return self._candidate(self._scan((change.start,) * 4, NO_SCORES)[0])
 
-    def _best(self, steps: Steps, scores: Floats) -> Candidate:
-        family = self.form.smallest_norm, steps.weight(self.form), steps.sign
-        scan = partial(_scan_piece, self.form.step_norms_for(), family, steps.first, steps.last)
-        within = None if scores.size else (steps.first, steps.last + 1)
-        found = filter(None, self.stream.scan(scan, scores, within))
-        index, z, norm = max(found, key=lambda best: steps.statistic(best[1]))
-        change = Change(index, steps.n)
-        return Candidate(change, z, float(steps.size_se(change, norm)))
+    def _scan(self, spans: tuple[int, ...], scores: Floats) -> Floats:
+        form = self.form
+        family = form.smallest_norm, self.steps.weight(form), self.steps.sign
+        scan = partial(_scan_piece, form.step_norms_for(), family, spans)
+        pieces = np.array(self.stream.scan(scan, scores, (spans[2], spans[3] + 1)))
+        return pieces[pieces[:, :, kernels.SQUARE].argmax(axis=0), [0, 1]]
+
+    def _candidate(self, found: Floats) -> Candidate:
+        _, index, z, norm = found.tolist()
+        change = Change(int(index), self.steps.n)
+        return Candidate(change, z, float(self.steps.size_se(change, norm)))
 
 
 def _scan_piece(
     norms: Callable[[int, int], StepNorms],
     family: tuple[float, Any, float],
-    first: int,
-    last: int,
+    spans: tuple[int, ...],
     here: Local,
     _: Local,
     scores: Floats,
-) -> tuple[int, float, float] | None:
-    first, last = max(first, here.start), min(last, here.stop - 1)
-    if first > last:
-        return None
+) -> Floats:
+    first, last, lowest, highest = spans
+    highest = min(highest, here.stop - 1)
+    own = norms(here.start, highest + 1)[:]
     place = here.offset, here.start, here.before
-    return scan_steps(*here.data, norms(here.start, last + 1)[:], *family, first, last, scores, place)
+    return kernels.scan_steps(*here.data, own, *family, (first, last, lowest, highest), scores, place)

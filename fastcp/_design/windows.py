@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -59,6 +59,9 @@ class Windows(Shape):
     widths: tuple[int, ...]
     disjoint: bool = False
     refined: bool = False
+    handicaps: tuple[float, ...] | float = field(default=0.0, compare=False)
+
+    edges = 2
 
     @property
     def scored(self) -> tuple[int, int]:
@@ -71,6 +74,14 @@ class Windows(Shape):
 
     def penalty(self, change: Change) -> float:
         return float(self.penalties[self.widths.index(change.width)])
+
+    def extent(self, change: Change) -> Any:
+        return 3 * np.minimum(change.width, self.n - change.width)
+
+    def handicapped(self, handicap: Callable[[Change], float]) -> Shape:
+        starts = [(self.n - width) // 2 for width in self.widths]
+        central = map(Change, starts, np.add(starts, self.widths).tolist())
+        return replace(self, handicaps=tuple(map(handicap, central)))
 
     def log_prior(self, change: Change) -> float:
         return math.log(change.width / self.n)
@@ -113,7 +124,7 @@ class Windows(Shape):
         for low in range(0, len(self.widths), count):
             some = self.widths[low : low + count]
             key = "window table", some, self.background.free, form.identity
-            yield cached(key, build), self.penalties[low : low + count]
+            yield cached(key, build), (self.penalties + self.handicaps)[low : low + count]
 
     def _bests(
         self,
@@ -158,16 +169,18 @@ class _WindowScan(Scan):
             return Found(tested, tested)
         tested = self._best(windows, 0, windows.n)
         best = self._refine(tested) if windows.refined else tested
+        if windows.handicaps and 2 * best.change.width < tested.change.width:
+            best = tested  # refinement knows no handicap, and has slid to a few outliers
         self.fill(best.change, scores)
         return Found(best, tested)
 
     def at(self, change: Change) -> Candidate:
-        one = replace(self.windows, widths=(change.width,), disjoint=False)
+        one = replace(self.windows, widths=(change.width,), handicaps=0.0, disjoint=False)
         return self._best(one, change.start, change.start + 1)
 
     def fill(self, change: Change, scores: Floats) -> None:
         if scores.size:
-            self._write(replace(self.windows, widths=(change.width,)), scores)
+            self._write(replace(self.windows, widths=(change.width,), handicaps=0.0), scores)
 
     def _write(self, windows: Windows, scores: Floats) -> Candidate:
         """Scan one width."""

@@ -21,13 +21,18 @@ _LONGEST_SIMULATED, _LONGEST_SIMULATED_OFF_GRID = 100, 2000
 
 @dataclass(frozen=True)
 class Options:
-    """`sign` is 1 for a rise, -1 for a fall and 0 for either."""
+    """`sign` is 1 for a rise, -1 for a fall and 0 for either. `robust` is None for "auto"."""
 
     alpha: float
     sign: float
     calibration: str
     keep_scores: bool
     rng: Seed
+    robust: bool | None = None
+
+    def checks_tails(self, noise: NoiseModel | FitPlan) -> bool:
+        """Whether data that are not Gaussian are to be ranked, even if nobody insists."""
+        return self.robust is None and isinstance(noise, FitPlan) and self.calibration != "paper"
 
     @property
     def seeded(self) -> bool:
@@ -56,13 +61,16 @@ class Options:
 
 
 def check_options(
-    alpha: float, alternative: str, calibration: str, keep_scores: bool, rng: Seed
+    alpha: float, alternative: str, calibration: str, keep_scores: bool, rng: Seed, robust: Any = "auto"
 ) -> Options:
     arguments.choice(alternative, "alternative", _SIGNS)
     arguments.choice(calibration, "calibration", ("auto", "formula", "simulate", "paper"))
     check_seed(rng)
     alpha = arguments.probability(alpha, "alpha")
-    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng)
+    if not isinstance(robust, bool | np.bool_) and not (isinstance(robust, str) and robust == "auto"):
+        raise ValueError(f'robust must be "auto", True or False, not {robust!r:.60}')
+    insisted = None if isinstance(robust, str) else bool(robust)
+    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng, insisted)
 
 
 def check_noise(noise: Any) -> NoiseModel | Estimated:

@@ -1,13 +1,18 @@
 """What the engine finds, for a detector to put into its own words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._design.shape import Candidate
+from .._design.shape import Candidate, Found, Shape
 from ..calibration._law import Law
 from .backgrounds import NO_BACKGROUND, FittedBackground
+from .ranks import GAUSSIAN
+
+# Stands in for no evidence at all, so that the threshold stays finite and above the statistic.
+_NEXT_TO_NOTHING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,25 @@ class Verdict:
     penalty: Any = 0.0
     inflation: Any = 1.0
 
-    @property
+    @classmethod
+    def of(cls, shape: Shape, law: Law, found: Found, evidence: Any) -> "Verdict":
+        """`evidence` is the z-score that the tested candidate is worth."""
+        reported, worth = shape.statistic(shape.reported(found).z), shape.statistic(evidence)
+        penalty = shape.penalty(found.tested.change)
+        worth = np.where((worth == 0) & (reported > 0), _NEXT_TO_NOTHING, worth)
+        agree = np.sign(reported) * np.sign(worth) > 0
+        inflation = np.where(agree, reported, 1.0) / np.where(agree, worth, 1.0)
+        return cls(law, worth - penalty, penalty, inflation if inflation.ndim else float(inflation))
+
+    def at_least(self, pvalue: float) -> "Verdict":
+        """With the evidence lowered to where it has this p-value, if its own is smaller."""
+        if self.pvalue >= pvalue:
+            return self
+        merit = self.law.threshold(pvalue)
+        lowered = (self.merit + self.penalty) / (merit + self.penalty)
+        return replace(self, merit=merit, inflation=self.inflation * lowered)
+
+    @cached_property
     def pvalue(self) -> Any:
         return self.law.pvalue(self.merit)
 
@@ -43,8 +66,5 @@ class Outcome:
     calibration: str
     constant: bool = False
     background: FittedBackground = NO_BACKGROUND
-
-
-def inflation(reported: Any, evidence: Any) -> Any:
-    agree = np.sign(reported) * np.sign(evidence) > 0
-    return np.where(agree, reported, 1.0) / np.where(agree, evidence, 1.0)
+    route: str = GAUSSIAN
+    cautions: Any = ()

@@ -1,5 +1,6 @@
 """The search for one change in noise that is fitted to the same series."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -16,7 +17,7 @@ from ..calibration._shapes import form_for
 from ..noise import NoiseModel, White
 from ..noise._fits.base import Fit, Fitter
 from ..noise._fits.plan import FitPlan
-from ..noise._process import Process
+from ..noise._process import Process, variance
 
 Place = TypeVar("Place", bound=Hashable)
 Result = TypeVar("Result")
@@ -26,20 +27,22 @@ _MOST_ROUNDS = 10
 # In a long series, a change that is left in the data raises the order of an AR fit by many lags. A gap
 # of more than this shows that the first start has found it, and spares a costly scan from the second.
 _TELLING_ORDERS = 4
-_WHITE = White()
 
 
 @dataclass(frozen=True)
 class Searched:
     """`found` is under the noise `fit`. `null` is the noise fitted with no change.
 
-    `evidence` is the z-score of the tested candidate, on the scale of known noise.
+    `evidence` is the z-score of the tested candidate, on the scale of known noise. It rests on the
+    likelihood `ratio` of `null` and a fit of its size, under which the change has the z-score `wald`.
     """
 
     found: Found
     fit: Fit
     null: Fit
     evidence: float
+    ratio: float
+    wald: float
 
 
 def alternate(
@@ -68,14 +71,25 @@ def search(shape: Shape, series: Series, plan: FitPlan, scores: Floats = NO_SCOR
     else:
         fit = plan.burn_in_fit(_without_terms(shape, series, null.model), background)
         found = scan(shape, series, fit.model).find(scores)
+    return weigh(shape, family, found, fit, null, fit if plan.by_likelihood else None)
+
+
+def weigh(
+    shape: Shape, family: Fitter, found: Found, fit: Fit, null: Fit, changed: Fit | None
+) -> Searched:
+    """`changed` is the family's own fit with the change in place, if that is at hand."""
+    series = family.series
     # However the change was found, what it is worth is judged by the likelihood of the whole series.
     change = found.best.change
-    null, changed = family.nested(null, fit if plan.by_likelihood else family.fit(change), change)
+    null, changed = family.nested(null, changed or family.fit(change), change)
     z = wald = family.z(changed.model, change)
     if shape.unweighted or found.tested.change != change:
         tested = found.tested
         z = tested.z if changed is fit else scan(shape, series, changed.model).at(tested.change).z
-    return Searched(found, fit, null, z * _discount(family, null, changed, change, wald))
+    ratio = (null.deviance - changed.deviance) * (1.0 - shape.background.size / series.n)
+    return Searched(
+        found, fit, null, z * _discount(family, null, changed, change, wald, ratio), ratio, wald
+    )
 
 
 def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tuple[Found, Fit]:
@@ -94,7 +108,8 @@ def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tu
         return fitter.criterion(fit_at(change)) - 2.0 * shape.log_prior(change)
 
     # Noise fitted with no change can swallow a large one, which a scan for white noise still finds.
-    starts = [scan(shape, series, _WHITE).find().best.change]
+    white = White(series.spread if shape.background.flat else math.sqrt(variance(null.model)))
+    starts = [scan(shape, series, white).find().best.change]
     if series.n <= LONGEST_UNCUT or null.size - fit_at(starts[0]).size <= _TELLING_ORDERS:
         starts.append(scan(shape, series, null.model).find().best.change)
     found, settled = alternate(min(sorted(starts), key=criterion), improve)
@@ -105,7 +120,9 @@ def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tu
     return found, fit_at(change)
 
 
-def _discount(family: Fitter, null: Fit, changed: Fit, change: Change, wald: float) -> float:
+def _discount(
+    family: Fitter, null: Fit, changed: Fit, change: Change, wald: float, ratio: float
+) -> float:
     """The factor that puts a z-score under `changed` on the scale of known noise."""
     if wald * wald < NEGLIGIBLE:
         return 1.0
@@ -113,7 +130,6 @@ def _discount(family: Fitter, null: Fit, changed: Fit, change: Change, wald: flo
     if changed.size == 0:
         return student_score(wald, n, n - 1 - family.background.free) / abs(wald)
     score = family.z(null.model, change)
-    ratio = (null.deviance - changed.deviance) * (n / family.series.n)
     return float(ratio_discount(n, wald, score, ratio))
 
 

@@ -11,20 +11,19 @@ import numpy as np
 from .._core.series import Series
 from .._core.types import Floats
 from .._design.background import Background
+from .._design.projection import Regression
 from .._design.request import BackgroundRequest
 from .._design.shape import Candidate, Shape
-from ..calibration._lattice import lattice_law
-from ..calibration._law import Law, NullLaw
-from ..calibration._shapes import by_formula, by_simulation, form_for
+from ..calibration._law import Law
 from ..noise import NoiseModel, White
 from ..noise._fits.plan import FitPlan
-from ..noise._process import Process
-from ..precision._base import QuadraticForm
-from .backgrounds import criterion, described, is_noiseless
-from .bootstrap import bootstrap
+from . import cautions
+from .backgrounds import NO_BACKGROUND, FittedBackground, criterion, described, is_noiseless
+from .gaussian import Trial, in_fitted_noise, in_known_noise, with_slow_noise
 from .options import Options
-from .outcome import Outcome, Verdict, inflation
-from .search import search
+from .outcome import Outcome, Verdict
+from .ranks import GAUSSIAN, RESAMPLED
+from .robust import least_pvalue, looks_gaussian, robustly
 
 # With this share of its price as its lead over a line, a change held its level on a line of any slope.
 _LEAD = 0.7
@@ -74,92 +73,107 @@ class ShapeTest(ABC):
             "calibration": outcome.calibration,
             "noise": outcome.noise,
             "background": outcome.background,
+            "route": outcome.route,
+            "cautions": outcome.cautions,
             **self.own_fields(outcome, position),
         }
 
-    def known_law(self, shape: Shape, process: Process, form: QuadraticForm | None = None) -> NullLaw:
-        if self.options.calibration_for(self.noise, process.sampling) == "simulate":
-            return by_simulation(shape, process, self.options.rng)
-        return by_formula(shape, process, form)
-
     def _test(self, series: Series, background: Background) -> Outcome:
+        options, noise = self.options, self.noise
         shape = self.shape(series.n, background)
         if background.flat:
-            level_fits = background.center(series) == series.pivot or isinstance(self.noise, FitPlan)
+            level_fits = background.center(series) == series.pivot or isinstance(noise, FitPlan)
             if series.spread == 0 and level_fits:
-                return self._constant(series, shape)
-        elif isinstance(self.noise, FitPlan):
-            fit = background.regress(series, None, None)
-            if is_noiseless(series, background, fit.without_terms):
-                terms = described(background, fit, self.options.keep_scores)
-                return replace(self._constant(series, shape), background=terms)
+                return self._constant(series, shape, None)
+        elif isinstance(noise, FitPlan):
+            terms = background.regress(series, None, None)
+            if is_noiseless(series, background, terms.without_terms):
+                return self._constant(series, shape, terms)
+        trial = self._run(shape, series)
+        if trial.terms is not None and is_noiseless(series, background, trial.terms.without_terms):
+            return self._constant(series, shape, trial.terms)
+        route, least = GAUSSIAN, 0.0
+        if series.spread and (
+            options.robust or (options.checks_tails(noise) and not looks_gaussian(trial))
+        ):
+            trial, route, best, sized = robustly(trial, self._run, self._complete, options.alpha)
+        else:
+            least = least_pvalue(trial) if options.checks_tails(noise) else 0.0
+            sized = trial = self._complete(trial)
+            best = trial.found.best
+        verdict = trial.verdict.at_least(least)
+        detected = verdict.pvalue <= options.alpha
+        if route == GAUSSIAN and not detected:
+            best = shape.reported(trial.found)
+        if isinstance(noise, FitPlan) and trial.fit is not None:
+            noise.warn(trial.fit._replace(model=sized.model))
+        return Outcome(
+            best,
+            shape.statistic(shape.reported(trial.found).z),
+            verdict,
+            trial.scores,
+            sized.model,
+            options.calibration_for(noise, series.sampling),
+            background=self._described(background, sized.terms),
+            route=route,
+            cautions=self._cautions(trial, best, route, verdict),
+        )
+
+    def _run(self, shape: Shape, series: Series) -> Trial:
         if isinstance(self.noise, FitPlan):
-            outcome = self._fitted(series, shape, self.noise)
-            form = None if background.flat else form_for(shape, Process(outcome.noise, series.sampling))
-        else:
-            form = form_for(shape, Process(self.noise, series.sampling))
-            outcome = self._known(series, shape, self.noise, form)
-        if background.flat:
-            return outcome
-        fit = background.regress(series, form, outcome.best.change, outcome.best.size)
-        terms = described(background, fit, self.options.keep_scores)
-        if is_noiseless(series, background, fit.without_terms):
-            outcome = self._constant(series, shape)
-        return replace(outcome, background=terms)
+            return in_fitted_noise(shape, series, self.noise, self.options, self.published)
+        return in_known_noise(shape, series, self.noise, self.options, self.published)
 
-    def _known(self, series: Series, shape: Shape, model: NoiseModel, form: QuadraticForm) -> Outcome:
-        scores = self.options.empty_scores(series, *shape.scored)
-        best, tested = shape.scan(series, form).find(scores)
-        calibration = self.options.calibration_for(self.noise, series.sampling)
-        if calibration == "paper":
-            law = self.published(shape, model, best)
-        else:
-            law = self.known_law(shape, Process(model, series.sampling), form)
-        verdict = _verdict(shape, law, best, tested)
-        return Outcome(best, shape.statistic(best.z), verdict, scores, model, calibration)
+    def _complete(self, trial: Trial) -> Trial:
+        plan = self.noise
+        if isinstance(plan, FitPlan) and plan.model is None and self.options.calibration != "paper":
+            return with_slow_noise(trial, plan)
+        return trial
 
-    def _fitted(self, series: Series, shape: Shape, plan: FitPlan) -> Outcome:
-        scores = self.options.empty_scores(series, *shape.scored)
-        searched = search(shape, series, plan, scores)
-        plan.warn(searched.fit)
-        best, tested = searched.found
-        calibration = self.options.calibration_for(plan, series.sampling)
-        if calibration == "paper":
-            law = self.published(shape, searched.fit.model, best)
-        else:
-            tested = tested._replace(z=searched.evidence)
-            law = self._fitted_law(series, shape, plan, searched.null.model, calibration)
-        verdict = _verdict(shape, law, best, tested)
-        return Outcome(best, shape.statistic(best.z), verdict, scores, searched.fit.model, calibration)
+    def _cautions(self, trial: Trial, best: Candidate, route: str, verdict: Verdict) -> tuple[str, ...]:
+        """Known noise is looked into only once it has raised an alarm, which keeps a quiet scan fast."""
+        alpha, series = self.options.alpha, trial.series
+        detected = verdict.pvalue <= alpha
+        if not series.spread or not (detected or trial.fit):
+            return ()
+        flags: dict[str, Any] = {}
+        if not trial.noiseless:
+            # A cycle raises the order of an AR fit.
+            may_cycle = trial.fit is None or trial.fit.size >= 2 or not series.sampling.regular
+            flags = cautions.misfits(trial.sketch, trial.orders, np.array([may_cycle]))
+            if may_cycle and trial.sketch.block > 1 and trial.residuals.series.spread:
+                flags[cautions.CYCLE] |= cautions.starts_with_a_cycle(trial.residuals.series)
+            unchecked = route == GAUSSIAN and not self.options.checks_tails(self.noise)
+            flags[cautions.NOT_GAUSSIAN] = detected and unchecked and not looks_gaussian(trial)
+        thin = cautions.thinness(best.change, series.n) <= 2
+        flags[cautions.FEW_SAMPLES] = (thin and detected) or (
+            trial.verdict.pvalue <= alpha and not detected
+        )
+        if trial.slow is not None and trial.searched is not None and route != RESAMPLED:
+            unallowed = replace(trial, evidence=trial.searched.evidence).verdict.pvalue <= alpha
+            flags[cautions.SLOW] = unallowed and trial.verdict.pvalue > alpha and trial.slow.is_visible
+        problem = (
+            self.noise.problem(trial.fit) if isinstance(self.noise, FitPlan) and trial.fit else None
+        )
+        return cautions.listed(flags, 1)[0] + cautions.fit_in_doubt(problem)
 
-    def _fitted_law(
-        self, series: Series, shape: Shape, plan: FitPlan, null: NoiseModel, calibration: str
-    ) -> NullLaw:
-        process = Process(null, series.sampling)
-        if calibration == "simulate":
-            centred = replace(shape, background=shape.background.centred())
+    def _described(self, background: Background, terms: Regression | None) -> FittedBackground:
+        return NO_BACKGROUND if terms is None else described(background, terms, self.options.keep_scores)
 
-            def merit(drawn: Series) -> float:
-                searched = search(centred, drawn, plan)
-                return shape.merit(searched.found.tested._replace(z=searched.evidence))
-
-            return bootstrap(merit, series, null, by_formula(shape, process), self.options.rng)
-        on_lattice = shape.follows_lattice and series.sampling.regular and not shape.unweighted
-        if on_lattice and process.predictor is not None:
-            return lattice_law(shape, process.predictor)
-        return by_formula(shape, process)
-
-    def _constant(self, series: Series, shape: Shape) -> Outcome:
+    def _constant(self, series: Series, shape: Shape, terms: Regression | None) -> Outcome:
         """The scores and the threshold of a series that lies exactly on its background."""
+        background = shape.background
         known = self.noise if isinstance(self.noise, NoiseModel) else None
-        model = known or White()
-        if not shape.background.flat:
+        calibration = self.options.calibration_for(self.noise, series.sampling)
+        if not background.flat:
             series = series.mapped(_zeros)
-        if not shape.background.free:
-            shape = replace(shape, background=shape.background.at_level(series.pivot))
-        outcome = self._known(series, shape, model, form_for(shape, Process(model, series.sampling)))
-        nothing = outcome.best._replace(z=0.0, size_se=0.0)
-        return replace(outcome, best=nothing, statistic=0.0, noise=known, constant=True)
+        if not background.free:
+            shape = replace(shape, background=background.at_level(series.pivot))
+        options = replace(self.options, calibration=calibration)
+        trial = in_known_noise(shape, series, known or White(), options, self.published)
+        nothing = trial.found.best._replace(z=0.0, size_se=0.0)
+        fitted = self._described(background, terms)
+        return Outcome(nothing, 0.0, trial.verdict, trial.scores, known, calibration, True, fitted)
 
     def _needs_trend(
         self,
@@ -182,11 +196,6 @@ class ShapeTest(ABC):
         both = criterion(series, sloped, self.noise, with_trend.best.change)
         neither = criterion(series, level, self.noise, None)
         return min(line_alone, both + price) < min(neither, change_alone + price)
-
-
-def _verdict(shape: Shape, law: Law, best: Candidate, tested: Candidate) -> Verdict:
-    raised = inflation(shape.statistic(best.z), shape.statistic(tested.z))
-    return Verdict(law, shape.merit(tested), shape.penalty(tested.change), float(raised))
 
 
 def _zeros(values: Floats, offset: int) -> Floats:

@@ -13,7 +13,7 @@ from .ar_fit import CANCELLATION, XX, fit_orders, lagged_products, step_regressi
 from .autoregressive import apply_precision
 from .jit import kernel
 from .norms import step_products
-from .steps import scan_steps
+from .steps import lies_in_an_end, scan_steps
 from .sums import deviation_sums, lagged_sums
 
 Family = tuple[float, bool, float, int, int]
@@ -42,7 +42,8 @@ def _scan(
     variance: float,
     family: Family,
     scores: NDArray[np.float64],
-) -> tuple[int, float, float]:
+) -> tuple[int, float, float, bool]:
+    """The best candidate, its z-score and its norm, and whether an end is better."""
     fixed, free, sign, first, last = family
     n, p = x.size, predictor.size - 1
     taps, sums, ends, edges = np.zeros(p + 1), np.empty(p + 1), np.empty((1, 4 * p)), np.empty(2 * p)
@@ -65,9 +66,9 @@ def _scan(
     weight = fixed, 1.0 / (cross[short] + slope * (n - short)) if free else 0.0, 0.0
     start = 0 * n  # a literal would compile the scan a second time
     place = start, start, 0.0
-    return scan_steps(
-        x, center, taps, edges, total, norms, 0.0, weight, sign, first, last, scores, place
-    )
+    spans = first, last, start + 1, n - 1
+    found = scan_steps(x, center, taps, edges, total, norms, 0.0, weight, sign, spans, scores, place)
+    return int(found[0, 1]), found[0, 2], found[0, 3], lies_in_an_end(found)
 
 
 @kernel()
@@ -83,8 +84,10 @@ def scan_rows(
     """Fill `found`, and `scores` unless its rows are empty, for known noise. O(p) a sample."""
     for row in range(rows.shape[0]):
         x, out = rows[row], found[row]
-        center, total, out[SPREAD] = _summarise(x, family[1], level)
-        out[INDEX], out[Z], out[NORM] = _scan(x, center, total, predictor, variance, family, scores[row])
+        center, total, spread = _summarise(x, family[1], level)
+        index, z, norm, in_an_end = _scan(x, center, total, predictor, variance, family, scores[row])
+        if not in_an_end:  # as below, the engine itself takes such a row
+            out[INDEX], out[Z], out[NORM], out[SPREAD] = index, z, norm, spread
 
 
 @kernel()
@@ -111,7 +114,7 @@ def fit_and_scan_rows(
 
     ``predictors[0]`` gets the fits with the step, and ``predictors[1]`` those without. A row that is
     out of the ordinary is left as it is in `found`, for the engine itself: one whose fits do not settle,
-    or whose step leaves less than `CANCELLATION` of its squares.
+    or whose step lies in an end or leaves less than `CANCELLATION` of its squares.
     """
     n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[1]
     white, nothing, log_n = np.ones(1), np.empty(0), math.log(n)
@@ -123,7 +126,9 @@ def fit_and_scan_rows(
         if not 1e-101 <= spread <= 1e101:
             continue
         lagged = lagged_sums(x, center, highest)
-        index = _scan(x, center, total, white, 1.0, family, nothing)[0]
+        index, _, _, in_an_end = _scan(x, center, total, white, spread * spread, family, nothing)
+        if in_an_end:
+            continue
         products = _products(x, center, lagged, total, index)
         _, shift, norm = step_regression(products, white, stepped)
         level_squares = n * step_regression(products, white, flat)[0] ** 2
@@ -133,8 +138,8 @@ def fit_and_scan_rows(
             fit_orders(products, n, flat, lowest, highest),
             fit_orders(products, n, stepped, lowest, highest),
         )
-        other = _scan(x, center, total, null[0], null[1], family, nothing)[0]
-        sound, settled, z = null[3], False, 0.0
+        other, _, _, in_an_end = _scan(x, center, total, null[0], null[1], family, nothing)
+        sound, settled, z = null[3] and not in_an_end, False, 0.0
         for attempt in range(_MOST_ROUNDS):
             if other != index:
                 other_products = _products(x, center, lagged, total, other)
@@ -144,7 +149,8 @@ def fit_and_scan_rows(
                 if attempt or gain > 0.0 or (gain == 0.0 and other < index):
                     index, products, fit = other, other_products, other_fit
             sound = sound and fit[3]
-            other, z, norm = _scan(x, center, total, fit[0], fit[1], family, scores[row])
+            other, z, norm, in_an_end = _scan(x, center, total, fit[0], fit[1], family, scores[row])
+            sound = sound and not in_an_end
             settled = other == index
             if settled:
                 break

@@ -12,6 +12,10 @@ BLOCK = 512
 _RAMP = np.arange(float(BLOCK))
 # Six terms of the binomial series are exact to rounding for a relative change below this.
 _SMALL_CHANGE = 0.006
+# The columns of what a scan finds.
+SQUARE, INDEX, Z, NORM = range(4)
+# A lead in z² of 3.84 is significant at 5%. Noise alone takes an end past 15 in one series of 200.
+_END_LEAD, _END_SQUARE = 3.84, 15.0
 
 
 @kernel(FUSED)
@@ -100,12 +104,13 @@ def scan_steps(
     smallest: float,
     weight: tuple[float, float, float],
     sign: float,
-    first: int,
-    last: int,
+    spans: tuple[int, int, int, int],
     scores: NDArray[np.float64],
     place: tuple[int, int, float],
-) -> tuple[int, float, float]:
-    """The best z-score of the contrasts ``w(t) 1 - u(t)``, for t from `first` to `last`.
+) -> NDArray[np.float64]:
+    """The best z-score of the contrasts ``w(t) 1 - u(t)``, among the candidates and among the ends.
+
+    `spans` is the first and the last candidate, then the first and the last t of all.
 
     u(t) marks the first t samples. y is ``x - center`` under the symmetric filter `taps`, except
     that its first and last values are the two halves of `edges`; `total` is its sum. `norms` holds
@@ -117,26 +122,32 @@ def scan_steps(
     `place` is (0, 0, 0.0) for a whole series. For a piece, it is the sample at which x begins, that at
     which the scan and `scores` do, and the sum of y up to there; x must cover the filter's reach.
 
-    Returns the best t, its z-score and its norm, in O(n len(taps)) time and O(1) memory.
+    Returns a row for each of the two: the signed square of the statistic, which is -inf if there is no
+    t, then t, its z-score and its norm. O(n len(taps)) time and O(1) memory.
     """
     cross, excess, split, skipped, slope = norms
     ones = cross[-1] + slope * skipped if cross.size else 0.0
     fixed, per_cross, per_sample = weight
     either = 1.0 - abs(sign)
     sums, block_norms = np.empty(BLOCK), np.empty(BLOCK)
-    best, best_index, best_sum, best_norm = -np.inf, first, 0.0, 1.0
+    first, last, lowest, highest = spans
+    found = np.empty((2, 4))
+    for row in found:
+        row[SQUARE], row[INDEX], row[Z], row[NORM] = -np.inf, first, 0.0, 1.0
     offset, begin, before = place
     start = begin
-    while start <= last:
-        stop = min(start + BLOCK, last + 1)
-        for boundary in (first, split, split + skipped):
+    while start <= highest:
+        stop = min(start + BLOCK, highest + 1)
+        for boundary in (lowest, first, last + 1, split, split + skipped):
             if start < boundary < stop:
                 stop = boundary
         block = sums[: stop - start]
         _filter_block(x, center, taps, edges, start - offset, block)
         block_total = _accumulate(block)
-        if start >= first:
-            promising = False
+        if start >= lowest:
+            candidates = first <= start <= last
+            own = found[0 if candidates else 1]
+            best, promising = own[SQUARE], False
             if split <= start < split + skipped:
                 # Here the weight is linear in t and the norm quadratic, so both follow from `start`.
                 m = cross[split] + slope * (start - split)
@@ -166,17 +177,25 @@ def scan_steps(
                 size = abs(block[i])
                 promising |= (sign * block[i] + either * size) * size > best * block_norms[i]
             if promising:
+                at = 0
                 for i in range(block.size):
                     size = abs(block[i])
                     square = (sign * block[i] + either * size) * size
                     if square > best * block_norms[i]:
-                        best = square / block_norms[i]
-                        best_index, best_sum, best_norm = start + i, block[i], block_norms[i]
-            if scores.size:
+                        best, at = square / block_norms[i], i
+                own[SQUARE], own[INDEX], own[NORM] = best, start + at, block_norms[at]
+                own[Z] = block[at] / math.sqrt(block_norms[at])
+            if scores.size and candidates:
                 _standardise(block, block_norms, scores[start - begin : stop - begin])
         before += block_total
         start = stop
-    return best_index, best_sum / math.sqrt(best_norm), best_norm
+    return found
+
+
+@kernel()
+def lies_in_an_end(found: NDArray[np.float64]) -> bool:
+    """Whether the best of the ends stands out by itself, and clearly from the best candidate."""
+    return found[1, SQUARE] > max(found[0, SQUARE] + _END_LEAD, _END_SQUARE)
 
 
 @kernel(FUSED)

@@ -40,6 +40,30 @@ class Bridge:
         return self.shift - math.sqrt(exponent / 2.0)
 
 
+@dataclass(frozen=True)
+class MixedBridge(Bridge):
+    """The true sigma is each of `inflations` times the given one, with a chance in `log_weights`."""
+
+    inflations: tuple[float, ...] = (1.0,)
+    log_weights: tuple[float, ...] = (0.0,)
+
+    def log_pvalue(self, statistic: float) -> float:
+        exponents = 2.0 * (max(self.shift - statistic, 0.0) / np.array(self.inflations)) ** 2
+        logs = -0.5 * self.freedom * np.log1p(2.0 * exponents / self.freedom)
+        return float(np.logaddexp.reduce(logs + self.log_weights)) - math.log(self.share)
+
+    def threshold(self, alpha: float) -> float:
+        near = super().threshold(alpha) - self.shift
+        low, high = 1.0, max(self.inflations)
+        for _ in range(50):
+            middle = math.sqrt(low * high)
+            if self.log_pvalue(self.shift + middle * near) > math.log(alpha):
+                low = middle
+            else:
+                high = middle
+        return self.shift + high * near
+
+
 def white_bridge(sigma: float, n: int) -> Bridge:
     return Bridge(sigma, OVERSHOOT / math.sqrt(n))
 

@@ -27,6 +27,13 @@ def _periods(text: str) -> list[float | str]:
     ]
 
 
+def _robust(text: str) -> bool | str:
+    try:
+        return {"auto": "auto", "true": True, "false": False}[text.lower()]  # type: ignore[return-value]
+    except KeyError:
+        raise argparse.ArgumentTypeError(f"choose from auto, true and false, not {text!r:.60}") from None
+
+
 def _value(kind: Any, text: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": {int: "N", float: "X", _model: "MODEL"}[kind], "help": text, **more}
 
@@ -53,7 +60,13 @@ _BACKGROUND = {
         "help": "a column that drives the series; may be repeated",
     },
 }
+_ROBUST = {
+    "type": _robust,
+    "metavar": "{auto,true,false}",
+    "help": "whether to test ranks (default: where the noise is not Gaussian)",
+}
 _TEST = {
+    "robust": _ROBUST,
     **_BACKGROUND,
     "alpha": _ALPHA,
     "calibration": _choice("auto formula simulate paper", "how p is found"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.backgrounds import FittedBackground
+from .._engine.ranks import GAUSSIAN
 from ..offline import BumpResult, CovarianceChangeResult, MeanShiftResult, OnsetResult, Segmentation
 from ..offline._result import _plain
 from ._flags import in_flags
@@ -20,6 +21,10 @@ def report(result: Any, rows: Rows, covariates: list[str]) -> Iterator[str]:
     yield from (_segmentation if isinstance(result, Segmentation) else _one_change)(result, rows)
     if len(rows.names) == 1:
         yield from _background(result.background, covariates)
+    if getattr(result, "route", GAUSSIAN) != GAUSSIAN:
+        yield f"the noise is not taken to be Gaussian (route: {result.route})"
+    for caution in getattr(result, "cautions", ()):
+        yield f"caution: {in_flags(caution).replace('--noise Estimated(AR(0.0))', '--noise')}"
 
 
 def _one_change(result: Any, rows: Rows) -> Iterator[str]:

@@ -4,6 +4,7 @@ from ._continuous import Matern, PolynomialDecay, PoweredExponential, SquaredExp
 from ._discrete import AR, ARMA, Autocovariance, White
 from ._estimated import Estimated, fit_noise
 from ._fits.base import FitWarning
+from ._fractional import Fractional
 from ._model import NoiseModel
 from ._rational import RationalSpectrum
 
@@ -13,6 +14,7 @@ __all__ = [
     "Autocovariance",
     "Estimated",
     "FitWarning",
+    "Fractional",
     "Matern",
     "NoiseModel",
     "PolynomialDecay",

@@ -62,8 +62,8 @@ def covariance_form(model: "NoiseModel", sampling: Sampling) -> QuadraticForm:
 def require_support(model: "NoiseModel", sampling: Sampling) -> None:
     if sampling.step is None and model._whole_lags:
         raise ValueError(
-            "AR, ARMA and Autocovariance exist only at whole lags, but times are not on a regular "
-            "grid; use a model in continuous time, such as Matern(0.5, ...) + White(...)"
+            "AR, ARMA, Fractional and Autocovariance exist only at whole lags, but times are not on a "
+            "regular grid; use a model in continuous time, such as Matern(0.5, ...) + White(...)"
         )
 
 

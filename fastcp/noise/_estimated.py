@@ -4,9 +4,13 @@ from dataclasses import KW_ONLY, dataclass
 
 from .._core import arguments
 from .._core.input import single_series
+from .._core.series import Series
 from .._core.types import Data
 from .._design.background import Background
+from ._fits.base import Fit
+from ._fits.likelihood import ModelFitter
 from ._fits.plan import FEWEST_SAMPLES, METHODS, FitPlan
+from ._fits.slow import LONGEST_TRANSFORMED, slow_models, widened
 from ._model import NoiseModel
 
 
@@ -17,7 +21,8 @@ class Estimated:
     Parameters
     ----------
     model, method, radius
-        As in `fit_noise`.
+        As in `fit_noise`. With no model, `mean_shift` and `bump` fit AR noise, add a slow component
+        where the data need one, and allow in the p-value for one that they cannot rule out.
     burn_in : int, optional
         Fit the reported noise to this many first samples, as in Keshavarz et al. (2018, section 4).
         By default it is fitted to the whole series, with the change in place.
@@ -30,6 +35,8 @@ class Estimated:
     radius: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.model, str) and self.model == "auto":
+            object.__setattr__(self, "model", None)
         if self.model is not None and not isinstance(self.model, NoiseModel):
             raise TypeError(
                 f"model must be a noise model, such as AR(0.5), or None, not {self.model!r:.60}"
@@ -48,7 +55,7 @@ class Estimated:
 
 def fit_noise(
     x: Data,
-    model: NoiseModel | None = None,
+    model: NoiseModel | str | None = None,
     *,
     method: str = "mle",
     times: Data = None,
@@ -62,10 +69,11 @@ def fit_noise(
     ----------
     x : array_like
         One series.
-    model : NoiseModel, optional
+    model : NoiseModel or "auto", optional
         The family, and where the fit starts. Its scales and coefficients are fitted; its orders, `nu`,
         `power` and tapers stay. By default AR noise is fitted, with its order chosen by Schwarz's
-        criterion, or ``Matern(0.5, ...) + White(...)`` if `times` are off a grid.
+        criterion, or ``Matern(0.5, ...) + White(...)`` if `times` are off a grid. "auto" also
+        adds a slow component where the data need one.
     method : {"mle", "grid", "tapered", "whittle", "variation"}
         The exact likelihood, by descent or over a grid; the likelihood of the tapered covariance
         (Keshavarz et al., 2018, eq. 4.6); local Whittle; or quadratic variation. The last two fit only
@@ -84,14 +92,25 @@ def fit_noise(
     FitWarning
         If the fit did not converge, or ended on a bound.
     """
-    plan = plan_for(Estimated(model, method=method, radius=radius))
+    wider = isinstance(model, str) and model == "auto"
+    plan = plan_for(Estimated(None if wider else model, method=method, radius=radius))  # type: ignore[arg-type]
     series = single_series(x, times, nan_policy, FEWEST_SAMPLES)
     if series.spread == 0:
         raise ValueError("x is constant, so it has no noise to fit; pass a series that varies")
     level = None if baseline is None else arguments.real(baseline, "baseline")
     fit = plan.fitter(series, Background(level)).fit(None)
+    if wider and series.sampling.step is not None:
+        fit = _with_slow_component(series, Background(level), fit)
     plan.warn(fit)
     return fit.model
+
+
+def _with_slow_component(series: Series, background: Background, fit: Fit) -> Fit:
+    wider = widened(series, background, None, fit, slow_models(series, None))
+    if wider is fit or series.n > LONGEST_TRANSFORMED:
+        return wider
+    # The grid is coarse, and a short series can afford a descent. A walk ends that on a bound.
+    return ModelFitter(series, background, wider.model).fit(None, wider)._replace(problem=None)
 
 
 def plan_for(request: Estimated) -> FitPlan:

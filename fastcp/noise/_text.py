@@ -5,12 +5,14 @@ from typing import Any
 
 from ._continuous import Matern, PolynomialDecay, PoweredExponential, SquaredExponential, Triangular
 from ._discrete import AR, ARMA, Autocovariance, White
+from ._fractional import Fractional
 from ._model import NoiseModel
 from ._rational import RationalSpectrum
 
 _KERNELS = Matern, PoweredExponential, SquaredExponential, Triangular, PolynomialDecay
 _FAMILIES = {
-    family.__name__: family for family in (White, AR, ARMA, Autocovariance, RationalSpectrum, *_KERNELS)
+    family.__name__: family
+    for family in (White, AR, ARMA, Autocovariance, Fractional, RationalSpectrum, *_KERNELS)
 }
 
 

@@ -63,6 +63,7 @@ def bump(
     trend: str = "none",
     period: Any = None,
     covariates: Data = None,
+    robust: bool | str = "auto",
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -101,6 +102,9 @@ def bump(
         The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
+    robust : {"auto", True, False}
+        Whether to test ranks, which holds the level in noise that is not Gaussian. "auto" does so where
+        the noise is fitted and fails a check. Sizes stay in the data's units.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -135,7 +139,7 @@ def bump(
     >>> result.detected, result.index, result.stop
     (True, 400, 437)
     """
-    options = check_options(alpha, alternative, calibration, keep_scores, rng)
+    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust)
     arguments.choice(method, "method", ("glrt", "sum"))
     widths = _check_widths(width)
     if calibration == "paper" and (widths is None or len(widths) > 1):

@@ -53,6 +53,7 @@ def covariance_change(
     trend: str = "none",
     period: Any = None,
     covariates: Data = None,
+    robust: bool | str = "auto",
     alpha: float = 0.05,
     calibration: str = "auto",
     times: Data = None,
@@ -92,6 +93,9 @@ def covariance_change(
         The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
+    robust : {"auto", True, False}
+        Whether to test ranks, which holds the level in noise that is not Gaussian. "auto" does so where
+        the noise is fitted and fails a check. Sizes stay in the data's units.
     alpha : float
         The chance of a false alarm.
     calibration : {"auto", "formula", "simulate"}
@@ -124,7 +128,7 @@ def covariance_change(
     >>> result.detected, round(result.index, -1), round(result.scale)
     (True, 600, 3)
     """
-    options = check_options(alpha, "two-sided", calibration, keep_scores, rng)
+    options = check_options(alpha, "two-sided", calibration, keep_scores, rng, robust)
     arguments.choice(kind, "kind", ("break", "scale"))
     checked = read_noise(noise)
     if calibration == "paper":

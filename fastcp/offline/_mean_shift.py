@@ -76,6 +76,12 @@ class MeanShiftResult(Result):
         )
         plausible = squares >= floor[..., None]
         low, high = plausible.argmax(-1), scores.shape[-1] - 1 - plausible[..., ::-1].argmax(-1)
+        # The index may have been found on other values than these, or in an end that has no scores.
+        index = np.ma.filled(low if self.index is None else self.index, 0)
+        scored = ~np.isnan(scores)
+        low = np.where(index < scored.argmax(-1), 1, np.minimum(low, index))
+        last = scores.shape[-1] - 1
+        high = np.where(index > last - scored[..., ::-1].argmax(-1), last, np.maximum(high, index))
         if scores.ndim > 1:
             missing = np.ma.getmaskarray(self.index)
             return ConfidenceInterval(np.ma.array(low, mask=missing), np.ma.array(high, mask=missing))
@@ -93,6 +99,7 @@ def mean_shift(
     trend: str = "none",
     period: Any = None,
     covariates: Data = None,
+    robust: bool | str = "auto",
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -123,12 +130,16 @@ def mean_shift(
         estimated.
     trim : float
         Candidates run from ``k = max(1, floor(trim * n))`` to ``n - k``, among the samples that exist.
+        A detected change that clearly lies beyond them is reported where it is.
     trend : {"none", "linear", "auto"}
         Whether a straight line runs under the series. "auto" decides by Schwarz's criterion.
     period : number, timedelta, str or list, optional
         The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
+    robust : {"auto", True, False}
+        Whether to test ranks, which holds the level in noise that is not Gaussian. "auto" does so where
+        the noise is fitted and fails a check. Sizes stay in the data's units.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -161,7 +172,7 @@ def mean_shift(
     >>> result.detected, int(years[result.index]), round(result.shift)
     (True, 1899, -248)
     """
-    options = check_options(alpha, alternative, calibration, keep_scores, rng)
+    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust)
     arguments.choice(method, "method", ("glrt", "cusum"))
     checked = read_noise(noise)
     data = Input(x, times, nan_policy, axis, fewest_samples(checked))

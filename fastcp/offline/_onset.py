@@ -69,6 +69,7 @@ def onset(
     gap: float | None = None,
     period: Any = None,
     covariates: Data = None,
+    robust: bool | str = "auto",
     alpha: float = 0.05,
     calibration: str = "auto",
     times: Data = None,
@@ -106,6 +107,9 @@ def onset(
         The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
+    robust : {"auto", True, False}
+        Whether to test ranks, which holds the level in noise that is not Gaussian. "auto" does so where
+        the noise is fitted and fails a check. Sizes stay in the data's units.
     alpha : float
         The chance of a false alarm.
     calibration : {"auto", "formula", "simulate", "paper"}
@@ -145,6 +149,6 @@ def onset(
         None if sigma is None else arguments.scale(sigma, "sigma"),
         None if gap is None else arguments.scale(gap, "gap"),
         read_background(data, "none", period, covariates),
-        check_options(alpha, alternative, calibration, keep_scores, rng),
+        check_options(alpha, alternative, calibration, keep_scores, rng, robust),
     )
     return run(data, test, OnsetResult, workers, progress, errors)

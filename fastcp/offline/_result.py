@@ -11,6 +11,7 @@ from .._core.extras import require
 from .._core.pieces import is_dask
 from .._core.types import Data
 from .._engine.backgrounds import NO_BACKGROUND, FittedBackground
+from .._engine.ranks import GAUSSIAN
 from ..noise import NoiseModel
 
 
@@ -38,6 +39,11 @@ class Result:
     background : object
         What was fitted of `trend`, `period` and `covariates`: its `slope`, per unit of `times` or per
         sample; its `periods`, in samples; and the covariates' `coefficients`.
+    route : str
+        What was tested: the data as "gaussian", their "ranks", or their "innovation ranks". It is
+        "resampled" where the p-value rests on the tails that the data themselves have, as for counts.
+    cautions : tuple of str
+        Reasons to doubt this result, each with its remedy.
     error : str or None
         With ``errors="report"``, why a series of a batch has no result.
     """
@@ -52,6 +58,8 @@ class Result:
     alpha: float
     calibration: Any
     background: Any = NO_BACKGROUND
+    route: Any = GAUSSIAN
+    cautions: Any = ()
     error: Any = None
     _axis: int = 0
     _names: Any = None
@@ -63,9 +71,12 @@ class Result:
     def __repr__(self) -> str:
         name = type(self).__name__
         if np.ndim(self.detected):
-            return f"{name}({np.size(self.detected)} series, {np.sum(self.detected)} detected)"
+            doubted = sum(map(bool, self.cautions.flat))
+            counts = f"{np.size(self.detected)} series, {np.sum(self.detected)} detected"
+            return f"{name}({counts}{f', {doubted} with cautions' if doubted else ''})"
         labelled = () if _plain(self.label) == self.index else ("label",)
         shown = ("detected", "index", *labelled, *self._shown, "pvalue")
+        shown += ("route",) * (self.route != GAUSSIAN) + ("cautions",) * bool(self.cautions)
         return f"{name}({', '.join(f'{key}={_short(getattr(self, key))}' for key in shown)})"
 
     def to_dict(self, *, scores: bool = True) -> dict[str, Any]:

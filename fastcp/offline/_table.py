@@ -41,6 +41,8 @@ def assemble(kind: type[SomeResult], parts: list[Part], data: Input) -> SomeResu
         entries = [*runs, *((number, result[name]) for number, result in results.items())]
         if name == "scores":
             stacked[name] = _scores(entries, list(failures), data)
+        elif name == "cautions":
+            stacked[name] = _cautions(entries, list(failures), count).reshape(data.shape)
         elif name == "background":
             fits = _column(name, entries, list(failures), count, False)
             stacked[name] = backgrounds.stacked(fits.tolist() if entries else [None] * count, data.shape)
@@ -78,6 +80,13 @@ def _column(
     for place, value in entries:
         column[place] = value
     column[failed] = blank
+    return column
+
+
+def _cautions(entries: list[tuple[Any, Any]], failed: list[int], count: int) -> np.ndarray:
+    column = np.full(count, None)
+    for place, value in [*entries, *((number, ()) for number in failed)]:
+        column[place] = value
     return column
 
 

@@ -27,6 +27,7 @@ from ._covariance_monitor import (
 )
 from ._covariances import (
     arma_covariance,
+    fractional_covariance,
     matern_covariance,
     polynomial_decay_covariance,
     powered_exponential_covariance,
@@ -53,6 +54,7 @@ __all__ = [
     "covariance_statistic",
     "covariance_traces",
     "covariance_weights",
+    "fractional_covariance",
     "interval_scores",
     "inv_toeplitz",
     "levinson_durbin",

@@ -44,6 +44,14 @@ def arma_covariance(
     return tabulated_covariance(times, values)
 
 
+def fractional_covariance(times: ArrayLike, d: float, sigma: float = 1.0) -> np.ndarray:
+    """That of ``(1 - B)^d x[t] = sigma e[t]`` at whole `times`, lag by lag (Hosking, 1981)."""
+    values = [sigma**2 * special.gamma(1 - 2 * d) / special.gamma(1 - d) ** 2]
+    for lag in range(1, round(np.ptp(np.asarray(times, float))) + 1):
+        values.append(values[-1] * (lag - 1 + d) / (lag - d))
+    return tabulated_covariance(times, values)
+
+
 def matern_covariance(
     times: ArrayLike, nu: float, length_scale: float, sigma: float = 1.0
 ) -> np.ndarray:

@@ -208,7 +208,7 @@ def test_dask_arrays(monkeypatch):
     options = {"period": 24, "covariates": np.tile(DRIVER, 10)}
     result = mean_shift(da.from_array(x, 2000), **options)
     np.testing.assert_allclose(result.scores, mean_shift(x, **options).scores, atol=1e-8)
-    monkeypatch.setattr("fastcp._core.dask_pieces._LONGEST_GATHERED", 0)
+    monkeypatch.setattr("fastcp._core.dask_pieces.LONGEST_HELD", 0)
     lazy = mean_shift(da.from_array(x, 2000), trend="linear", period=24).scores
     np.testing.assert_allclose(
         lazy.compute(), mean_shift(x, trend="linear", period=24).scores, atol=1e-8

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,20 +11,38 @@ from ..._core.cache import cached
 from ..._core.series import Series
 from ..._core.types import Floats
 from ..._design.background import Background
+from ..._design.change import Change
 from ..._design.request import BackgroundRequest
 from ..._design.steps import candidates
+from ..._engine import cautions
 from ..._engine.backgrounds import adjust
 from ..._engine.bootstrap import bootstrap
 from ..._engine.options import Options
+from ..._engine.ranks import (
+    GAUSSIAN,
+    INNOVATION_RANKS,
+    RESAMPLED,
+    SAMPLED,
+    Ranked,
+    innovation_ranks,
+    lattice_spacing,
+    ranked,
+    sample_of,
+)
+from ..._engine.residuals import Residuals
+from ..._engine.slow_noise import with_any_slow_component
 from ...calibration._law import NullLaw, from_maxima
 from ...calibration._maxima import repeated, with_exponential_tail
-from ...calibration._simulation import DRAWS, seed_key, simulate_noise
+from ...calibration._simulation import DRAWS, seed_key, simulate, simulate_noise
 from ...noise import NoiseModel, White
+from ...noise._fits.autoregressive import HIGHEST_ORDER
+from ...noise._fits.base import Fit
 from ...noise._fits.plan import FitPlan
 from ...noise._process import Process, scaled, variance
 from .likelihood_ratios import Whitened, break_scores, scale_scores, whiten
 from .regimes import Regimes, Search
 from .splits import Splits, rounding_variance
+from .tails import are_gaussian_on_each_side, evened, without_outliers
 
 # More lags than this cost more power than they find. Two see the main change of any smooth spectrum.
 _MOST_LAGS, _LAGS_UNLESS_AR = 8, 2
@@ -35,6 +53,27 @@ _LONGEST_SIMULATED, _LONGEST_SIMULATED_IF_NEEDED = 500, 4000
 _SIMULATED_SAMPLES, _FEWEST_DRAWS = 2 * 10**7, 5000
 # Scores this near to zero are rounding error.
 _NEGLIGIBLE = 1e-8
+# The law hardly moves past this length. So many shuffles give a p-value of 0.05 a standard error of
+# 0.011, and one that ties with the data counts against them.
+_LONGEST_SHUFFLED, _SHUFFLES, _TIE = 10_000, 399, 1e-9
+# Shuffling only raises a p-value that is as large as this by the formula.
+_WORTH_SHUFFLING = 0.3
+# The data may move a change this many samples from where their ranks put it.
+_NEARBY = 10
+# A side rests on two samples if they hold this share of its squares, or of what it should have.
+_FEW = 0.8
+
+
+class _Trial(NamedTuple):
+    """`evidence` is held against `law`. `search` has the series, whitened under `process`."""
+
+    search: Search
+    process: Process
+    found: Regimes
+    evidence: float
+    law: NullLaw
+    calibration: str
+    fit: Fit | None
 
 
 @dataclass(frozen=True)
@@ -65,10 +104,100 @@ class CovarianceTest:
         return not isinstance(self.noise, FitPlan) and not isinstance(self.after, FitPlan)
 
     def _test(self, series: Series) -> dict[str, Any]:
-        model = self.noise
+        trial = self._trial(series)
+        route = GAUSSIAN
+        if self.options.robust or (self.options.checks_tails(self.noise) and not _looks_gaussian(trial)):
+            trial, route = self._robustly(trial)
+        if isinstance(self.noise, FitPlan) and trial.fit is not None:
+            self.noise.warn(trial.fit)
+        fields = self._fields(series, trial.found, trial.evidence, trial.law, trial.calibration)
+        doubts = self._cautions(trial, route) if fields["detected"] else ()
+        if isinstance(self.noise, FitPlan) and trial.fit is not None:
+            doubts += cautions.fit_in_doubt(self.noise.problem(trial.fit))
+        return fields | {"route": route, "cautions": doubts}
+
+    def _robustly(self, first: _Trial) -> tuple[_Trial, str]:
+        series, null, model = first.search.series, first.search.null, first.process.model
+        level = series.values[0] - null.deviations[0, 0]
+        if isinstance(self.noise, NoiseModel):
+            stand_in = Ranked(innovation_ranks(series, model, level), INNOVATION_RANKS)
+        else:
+            head = slice(SAMPLED)
+            stand_in = ranked(series, null.deviations[0, head], null.errors[0, head], model, level)
+        trial = replace(self, request=BackgroundRequest())._trial(stand_in.series)
+        route = stand_in.route
+        if trial.fit is not None and (lattice_spacing(sample_of(series)) or not _looks_gaussian(trial)):
+            route = RESAMPLED
+            if trial.law.pvalue(trial.evidence) < _WORTH_SHUFFLING:
+                trial = trial._replace(law=self._shuffled(trial), calibration="simulate")
+        # Ranks cap a large change, so it is located and sized on the data.
+        search = first.search
+        start = trial.found.index
+        tamed = without_outliers(series, start)
+        if self._nothing_to_fit or not tamed.spread:
+            sized = first.found
+        else:
+            sized = self._regimes(replace(search, series=tamed), start)
+        index = sized.index if abs(sized.index - start) <= _NEARBY else start
+        found = replace(sized, scores=trial.found.scores, index=index)
+        return trial._replace(found=found), route
+
+    def _shuffled(self, trial: _Trial) -> NullLaw:
+        """Where even normal scores are not Gaussian, as with ties, their innovations are shuffled.
+
+        Those of correlated noise stay in blocks, as an outlier leaves its mark on several.
+        """
+        process, null = trial.process, trial.search.null
+        n = min(process.sampling.n, _LONGEST_SHUFFLED)
+        process = replace(process, sampling=process.sampling.subset(np.arange(n)))
+        splits = self._splits(process)
+        least = rounding_variance(trial.search.series.values[:n], float(null.logs[-1]))
+        white = process.predictor is not None and process.predictor.size == 1
+        starts = np.linspace(0, n, (n if white else math.isqrt(n)) + 1).round().astype(np.intp)
+
+        def evidence(generator: np.random.Generator, count: int) -> Floats:
+            found = np.empty(count)
+            for draw in range(count):
+                order = generator.permutation(starts.size - 1)
+                lengths = np.diff(starts)[order]
+                places = np.arange(n) + np.repeat(starts[order] + lengths - np.cumsum(lengths), lengths)
+                errors = null.errors[0, places][None]
+                values = errors.copy()
+                process.precision.colour(values)
+                (found[draw],) = splits.evidence(
+                    errors, splits.regressors(errors, values, process), least
+                )[0]
+            return found
+
+        return from_maxima(simulate(evidence, n, _SHUFFLES, self.options.rng) + _TIE, splits.formula())
+
+    def _cautions(self, trial: _Trial, route: str) -> tuple[str, ...]:
+        search, index = trial.search, trial.found.index
+        n = search.series.n
+        even = search.series.holding(evened(search.null.deviations[0], index))
+        sketch = Residuals(even, Background(), Change(0, 0), 0.0, trial.process).sketch(whitened=False)
+        predictor = trial.process.predictor
+        order = 2 if predictor is None else min(max(predictor.size - 1, 1), HIGHEST_ORDER)
+        flags = cautions.misfits(sketch, np.array([min(order, max(n // 4, 1))]), np.array([order >= 2]))
+        squares = np.square(search.null.errors[0, slice(index) if 2 * index < n else slice(index, None)])
+        flags[cautions.FEW_SAMPLES] = np.sort(squares)[-2:].sum() > _FEW * max(
+            squares.sum(), squares.size
+        )
+        unchecked = route == GAUSSIAN and not self.options.checks_tails(self.noise)
+        flags[cautions.NOT_GAUSSIAN] = unchecked and not _looks_gaussian(trial)
+        return cautions.listed(flags, 1)[0]
+
+    def _regimes(self, search: Search, start: int) -> Regimes:
+        if self.after is not None:
+            return search.broken(self.noise, self.after, start)
+        assert isinstance(self.noise, FitPlan)
+        return search.rescaled(self.noise, start)
+
+    def _trial(self, series: Series) -> _Trial:
+        model, fit = self.noise, None
         if isinstance(model, FitPlan):
             fit = model.family(series, self._level).fit(None)
-            model.warn(fit)
+            fit = fit if model.model is not None else with_any_slow_component(series, self._level, fit)
             model = fit.model
         process = Process(model, series.sampling)
         center = self._level.center(series)
@@ -80,18 +209,18 @@ class CovarianceTest:
             found = self._given(search, process, center + float(null.levels[0]))
             if calibration == "simulate":
                 law = self._law_of_scores(process)
-                return self._fields(series, found, float(found.scores[found.index]), law, calibration)
+                return _Trial(
+                    search, process, found, float(found.scores[found.index]), law, calibration, fit
+                )
         regressors = null.deviations
         if calibration == "formula":
             regressors = splits.regressors(null.errors, regressors, process)
         least = 0.0 if splits.known else rounding_variance(series.values, float(null.logs[-1]))
         evidence, start = splits.evidence(null.errors, regressors, least)
-        if self.after is not None and not self._nothing_to_fit:
-            found = search.broken(self.noise, self.after, start)
-        elif isinstance(self.noise, FitPlan):
-            found = search.rescaled(self.noise, start)
+        if not self._nothing_to_fit:
+            found = self._regimes(search, start)
         law = splits.formula() if calibration == "formula" else self._law_of_evidence(series, process)
-        return self._fields(series, found, float(evidence[0]), law, calibration)
+        return _Trial(search, process, found, float(evidence[0]), law, calibration, fit)
 
     def _whiten(self, process: Process, rows: Floats) -> Whitened:
         return whiten(process, rows, free_level=self._level.free)
@@ -217,8 +346,15 @@ class CovarianceTest:
             "threshold": law.threshold(self.options.alpha),
             "scores": self.options.kept(series, scores),
             "calibration": "formula",
+            "route": GAUSSIAN,
+            "cautions": (),
             "scale": 1.0,
             "noise": self.noise if isinstance(self.noise, NoiseModel) else None,
             "after": self.after if isinstance(self.after, NoiseModel) else None,
             "baseline": series.pivot if self._level.free else self.request.level,
         }
+
+
+def _looks_gaussian(trial: _Trial) -> bool:
+    search = trial.search
+    return are_gaussian_on_each_side(search.null.errors[0], search.series.values, trial.found.index)

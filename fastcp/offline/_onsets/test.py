@@ -1,6 +1,7 @@
 """The test of one series for an onset, and its null laws."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,8 @@ from ..._design.request import BackgroundRequest
 from ..._engine.backgrounds import adjust
 from ..._engine.bootstrap import bootstrap
 from ..._engine.options import Options
+from ..._engine.ranks import GAUSSIAN, RANKS, ranks
+from ..._engine.robust import looks_gaussian, stand_in_for
 from ..._kernels.blocks import write_partial_sums
 from ...calibration._bridge import Bridge, white_bridge
 from ...calibration._law import NullLaw, from_maxima
@@ -22,6 +25,7 @@ from ...calibration._simulation import DRAWS, simulate
 from ...noise._fits.plan import FitPlan
 from .locator import Blocks, Location, default_block
 from .long_run import fit_ar, fitted_bridges
+from .survey import Survey, without_outliers
 
 _NORMAL_SCORES = np.linspace(-9.0, 40.0, 99)
 # What simulation starts from: the formula's p-value, taken at its word.
@@ -35,6 +39,9 @@ _MOST_SIMULATED = 10**5
 class _Evidence(NamedTuple):
     blocks: Blocks
     bridge: Bridge
+    survey: Survey | None = None
+    # The law from the whole series, if it had no slow noise.
+    plain: Bridge | None = None
 
     @property
     def statistic(self) -> float:
@@ -61,16 +68,31 @@ class OnsetTest:
         series, background, size = adjust(series, self.request, FitPlan(), self.options.keep_scores)
         return replace(self, freedom=1.0 - size / series.n)._test(series) | {"background": background}
 
-    def _test(self, series: Series) -> dict[str, Any]:
+    def _test(self, data: Series) -> dict[str, Any]:
         options = self.options
-        constant = series.spread == 0
-        evidence = self._strongest(series)
-        blocks, bridge = evidence
-        pvalue, nominal_alpha = (1.0, options.alpha) if constant else self._calibrate(evidence)
+        constant = data.spread == 0
+        evidence = self._strongest(data)
+        series, route = self._stand_in(evidence)
+        tester = self if series is data else replace(self, sigma=None)  # it is not that of the ranks
+        if series is not data:
+            evidence = tester._strongest(series)
+        blocks, bridge, survey, _ = evidence
+        pvalue, nominal_alpha = (1.0, options.alpha) if constant else tester._calibrate(evidence)
+        detected = pvalue <= options.alpha
+        sigma = bridge.sigma
+        if series is not data:  # ranks cap the onset, so it is located and sized on the data
+            tamed = without_outliers(Blocks(data, blocks.sign, blocks.width, self.lowest))
+            quiet = (np.diff(one.values[: max(blocks.quiet, 8)]).std() for one in (tamed, series))
+            sigma *= (next(quiet) or 1.0) / (next(quiet) or 1.0)
+            blocks = Blocks(tamed, blocks.sign, blocks.width, self.lowest)
         if constant:
             found = Location(None, 0, series.pivot, self.gap or math.nan, "the series is constant")
         else:
-            blocks, found = self._locate(blocks, pvalue <= options.alpha)
+            blocks, found = self._locate(blocks, detected)
+        doubts: tuple[str, ...] = ()
+        if survey is not None:
+            plain = _Evidence(survey.blocks, evidence.plain or bridge)
+            doubts = survey.doubts(detected, self._log_pvalue(plain) <= math.log(options.alpha))
         return {
             "detected": pvalue <= options.alpha,
             "index": None if found.index is None else series.position(found.index),
@@ -83,7 +105,9 @@ class OnsetTest:
             "reason": found.reason,
             "baseline": found.baseline,
             "gap": found.gap,
-            "sigma": self.sigma or (0.0 if constant else bridge.sigma),
+            "sigma": self.sigma or (0.0 if constant else float(sigma)),
+            "route": route,
+            "cautions": doubts,
             "alternative": "greater" if blocks.sign > 0 else "less",
             "block": blocks.width,
             "rough_baseline": blocks.in_units(blocks.quiet_level),
@@ -123,18 +147,37 @@ class OnsetTest:
                     return longer, again
         return blocks, found
 
-    def _strongest(self, series: Series) -> _Evidence:
-        sides = [Blocks(series, sign, self._width(series.n), self.lowest) for sign in self._signs]
-        tried = [_Evidence(blocks, bridge) for blocks in sides for bridge in self._bridges(blocks)]
-        return min(tried, key=lambda evidence: evidence.log_pvalue)
+    def _stand_in(self, evidence: _Evidence) -> tuple[Series, str]:
+        series, survey = evidence.blocks.series, evidence.survey
+        if survey is None or survey.trial is None:
+            insisted = self.options.robust and series.spread
+            return (ranks(series), RANKS) if insisted else (series, GAUSSIAN)
+        if not (
+            self.options.robust or (self.options.robust is None and not looks_gaussian(survey.trial))
+        ):
+            return series, GAUSSIAN
+        if survey.width > 1:
+            return ranks(series), RANKS
+        stand_in = stand_in_for(survey.trial)
+        return series.holding(stand_in.series.values), stand_in.route
 
-    def _bridges(self, blocks: Blocks) -> list[Bridge]:
-        if self.options.calibration == "paper":
-            return [Bridge(self.sigma or blocks.quiet_sigma)]
-        if self.sigma is not None:
-            return [white_bridge(self.sigma, blocks.series.n)]
-        bridges = fitted_bridges(blocks)
-        return [replace(one, sigma=one.sigma / math.sqrt(self.freedom)) for one in bridges]
+    def _strongest(self, series: Series, slow: bool = True) -> _Evidence:
+        return min(self._sides(series, slow), key=lambda evidence: evidence.log_pvalue)
+
+    def _sides(self, series: Series, slow: bool) -> Iterator[_Evidence]:
+        for sign in self._signs:
+            blocks = Blocks(series, sign, self._width(series.n), self.lowest)
+            if self.options.calibration == "paper":
+                yield _Evidence(blocks, Bridge(self.sigma or blocks.quiet_sigma))
+            elif self.sigma is not None:
+                yield _Evidence(blocks, white_bridge(self.sigma, series.n))
+            else:
+                survey = Survey(blocks, sign) if slow and series.spread else None
+                bridges = [
+                    replace(one, sigma=one.sigma / self.freedom**0.5) for one in fitted_bridges(blocks)
+                ]
+                for bridge in survey.with_slow_noise(*bridges) if survey else bridges:
+                    yield _Evidence(blocks, bridge, survey, bridges[0])
 
     def _log_pvalue(self, evidence: _Evidence) -> float:
         return min(evidence.log_pvalue + math.log(len(self._signs)), 0.0)
@@ -163,7 +206,7 @@ class OnsetTest:
         unadjusted = replace(self, freedom=1.0)
 
         def refitted(drawn: Series) -> float:
-            return float(_normal_scores(self._log_pvalue(unadjusted._strongest(drawn))))
+            return float(_normal_scores(self._log_pvalue(unadjusted._strongest(drawn, slow=False))))
 
         in_order = replace(series, sampling=Sampling(n))
         return bootstrap(refitted, in_order, fit_ar(series, 2), _NOMINAL, rng)

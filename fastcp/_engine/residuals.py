@@ -1,0 +1,204 @@
+"""What a fit leaves of a series: whether it is Gaussian, and a sketch of its slower movements."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._core.pieces import Piece
+from .._core.series import Series
+from .._core.types import Floats, Integers
+from .._design.background import Background
+from .._design.change import Change
+from .._kernels.jit import read_only
+from .._kernels.residuals import LARGEST, innovation_moments
+from ..noise._fits.slow import LONGEST_TRANSFORMED, SlowFamily, Spectra
+from ..noise._process import Process
+from ..precision._innovations import innovations
+
+# A longer series is sketched by the sums of this many blocks.
+LONGEST_SKETCH, _BLOCKS = LONGEST_TRANSFORMED, 2**12
+# Gaussian noise fails each of the three checks in one series of about 300.
+_FALSE_FAILURE = 0.003
+# Less skewness or excess kurtosis than this hardly moves a tail at five deviations.
+_HARMLESS = 0.02
+_NO_SUMS = np.empty((0, 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """Rows with a level and a change of `sizes` in them, each value standing for `block` samples.
+
+    They are the series themselves, or if `whitened` their innovations at unit variance. `changes` has
+    a (start, stop) for each row, or the one row's change as a column.
+    """
+
+    rows: Floats
+    changes: Floats | Integers
+    sizes: Floats
+    background: Background
+    n: int
+    block: int = 1
+    whitened: bool = False
+
+    @cached_property
+    def family(self) -> SlowFamily:
+        return SlowFamily(self.n, self.block)
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        # A fitted level takes the lowest frequency, and a trend 99% of the next.
+        return Spectra(self.rows, self.family, self.background.free + self.background.sloped)
+
+    @cached_property
+    def transforms(self) -> Floats:
+        """Those of the changes."""
+        transforms = self.spectra.transform(self.changes)
+        if self.changes.dtype.kind == "i":
+            transforms[:, 0] -= self.background.anchor * math.sqrt(self.n)
+        return transforms
+
+    def residuals(self) -> Floats:
+        columns: Any = self.changes
+        if columns.dtype.kind == "i":
+            places = np.arange(self.rows.shape[1])
+            columns = (columns[:, :1] <= places) & (places < columns[:, 1:])
+        return self.rows - self.sizes[:, None] * columns
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """A `series` that has only a level and a change left in it, under a model of its noise."""
+
+    series: Series
+    background: Background
+    change: Change
+    size: float
+    process: Process
+
+    @property
+    def level(self) -> float:
+        """Outside the change."""
+        if self.background.level is not None:
+            return self.background.level - self.background.anchor * self.size
+        total = self.change.width if self.change.flat else self.change.column(self.series.n).sum()
+        return self.series.mean - self.size * total / self.series.n
+
+    def values(self) -> Floats:
+        return self.series.values - self.level - self.size * self.change.column(self.series.n)
+
+    @cached_property
+    def errors(self) -> Floats:
+        """The standardised innovations."""
+        return innovations(self.process.precision, self.values()[None])[0][0]
+
+    @property
+    def moments(self) -> Floats:
+        return self._summary[0]
+
+    def sketch(self, whitened: bool) -> Sketch:
+        """A long series is `whitened` in any case."""
+        n = self.series.n
+        anchor = self.background.anchor
+        if n <= LONGEST_SKETCH and not whitened:
+            (values,) = self.series.windows((0, n))
+            rows = (values - self.background.center(self.series))[None] / self.series.spread
+            size = np.array([self.size / self.series.spread])
+            return Sketch(rows, self.change.column(n)[None] - anchor, size, self.background, n)
+        block = self._block
+        column: Any
+        if self.change.flat:
+            edges = np.clip(block * np.arange(n // block + 1), self.change.start, self.change.stop)
+            column = np.diff(edges) / block - anchor
+        else:
+            column = self.change.column(n)[: n // block * block].reshape(-1, block).mean(axis=1)
+        # Whitening leaves a slow shape as it is, but for this factor.
+        shift = self.size * math.sqrt(block * self.process.precision.ones / n)
+        rows = self._summary[1][: column.size] / math.sqrt(block) + shift * column
+        return Sketch(rows[None], column[None], np.array([shift]), self.background, n, block, True)
+
+    @property
+    def _block(self) -> int:
+        return 1 if self.series.n <= LONGEST_SKETCH else self.series.n // _BLOCKS
+
+    @cached_property
+    def _summary(self) -> tuple[Floats, Floats]:
+        """The moments of the innovations, and their sums over blocks."""
+        series, precision = self.series, self.process.precision
+        if precision.streamed_reach is not None and self.change.flat:
+            predictor, variance = precision.prediction
+            taps = predictor / math.sqrt(variance)
+            levels = self.level, self.level + self.size
+        else:
+            series = series.holding(self.errors)
+            taps = np.ones(1)
+            levels = 0.0, 0.0
+        box = np.array([[self.change.start, self.change.stop]])
+        summarise = partial(_summarise, box, np.array([levels]), taps[None], self._block)
+        moments = np.zeros(LARGEST + 1)
+        sums = np.zeros(series.n // self._block + 1)
+        for own, first, some in series.map(summarise, taps.size - 1):
+            moments[:LARGEST] += own[:LARGEST]
+            moments[LARGEST] = max(moments[LARGEST], own[LARGEST])
+            sums[first : first + some.size] += some
+        return moments, sums
+
+
+def row_moments(rows: Floats, boxes: Integers, levels: Floats, taps: Floats) -> Floats:
+    """Those of each row's innovations, for the levels outside and inside its box."""
+    frame = 0, 0, rows.shape[1]
+    return innovation_moments(read_only(rows), frame, boxes, levels, taps, 1, _NO_SUMS)
+
+
+def moments_of(errors: Floats) -> Floats:
+    """Of each row, at about unit variance."""
+    count = len(errors)
+    boxes = np.zeros((count, 2), np.int64)
+    return row_moments(np.ascontiguousarray(errors), boxes, np.zeros((count, 2)), np.ones((count, 1)))
+
+
+def are_gaussian(moments: Floats) -> Any:
+    """By skewness (D'Agostino, 1970), kurtosis (Anscombe and Glynn, 1983) and the largest value."""
+    n = np.maximum(moments[..., 0], 8.0)
+    mean, second, third, fourth = (moments[..., power] / n for power in (1, 2, 3, 4))
+    variance = np.maximum(second - mean**2, 1e-100)
+    skewness = (third - mean * (3 * second - 2 * mean**2)) / variance**1.5
+    kurtosis = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))) / variance**2
+    limit = -special.ndtri(_FALSE_FAILURE / 2)
+    skewed = (abs(_skewness_score(skewness, n)) > limit) & (abs(skewness) > _HARMLESS)
+    tailed = (abs(_kurtosis_score(kurtosis, n)) > limit) & (abs(kurtosis - 3) > _HARMLESS)
+    largest = np.sqrt(moments[..., LARGEST] / np.maximum(second, 1e-100))
+    return ~(skewed | tailed | (2 * n * special.ndtr(-largest) < _FALSE_FAILURE))
+
+
+def _skewness_score(skewness: Floats, n: Floats) -> Floats:
+    standardised = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
+    excess = 36 * (n - 7) * (n * n + 2 * n - 5) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
+    stretch = np.sqrt(4 + 2 * excess) - 2
+    return np.arcsinh(standardised * np.sqrt(stretch / 2)) / np.sqrt(0.5 * np.log1p(stretch))
+
+
+def _kurtosis_score(kurtosis: Floats, n: Floats) -> Floats:
+    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    standardised = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
+    skew = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
+    skew = skew * np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
+    freedom = 6 + 8 / skew * (2 / skew + np.sqrt(1 + 4 / skew**2))
+    ratio = (1 - 2 / freedom) / np.maximum(1 + standardised * np.sqrt(2 / (freedom - 4)), 1e-9)
+    return (1 - 2 / (9 * freedom) - np.cbrt(ratio)) / np.sqrt(2 / (9 * freedom))
+
+
+def _summarise(
+    box: Integers, levels: Floats, taps: Floats, block: int, piece: Piece
+) -> tuple[Floats, int, Floats]:
+    first = piece.start // block
+    sums = np.zeros((1, (piece.stop - 1) // block - first + 1))
+    frame = piece.offset, piece.start, piece.stop
+    return (
+        innovation_moments(piece.values[None], frame, box, levels, taps, block, sums)[0],
+        first,
+        sums[0],
+    )
