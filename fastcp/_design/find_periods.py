@@ -70,15 +70,11 @@ def standing_lines(power: Floats, false_rate: float) -> np.ndarray:
             break
         ratio = _critical_ratio(reach, false_rate / count)
         windows = sliding_window_view(mirrored, 2 * reach + 3, axis=-1)[..., 1 : stop - reach - 1, :]
-        own = power[..., first:stop]
-        # A line passes at least one of any h + 1 neighbours, which rules out most ordinates at once.
-        lowest = mirrored[..., 1 : stop - reach - 1].copy()
-        for offset in [*range(1, reach), 2 * reach + 2]:
-            np.minimum(lowest, windows[..., offset], out=lowest)
-        suspects = np.nonzero(own > ratio * lowest)
-        around = np.delete(windows[suspects], [reach, reach + 1, reach + 2], axis=-1)
-        medians = np.partition(around, reach - 1, axis=-1)[:, reach - 1]
-        standing[..., first:stop][suspects] = own[suspects] > ratio * medians
+        bar = power[..., first:stop] / ratio
+        passed = np.zeros(bar.shape, np.uint8)
+        for offset in [*range(reach), *range(reach + 3, 2 * reach + 3)]:
+            passed += windows[..., offset] < bar
+        standing[..., first:stop] = passed >= reach
     return standing
 
 

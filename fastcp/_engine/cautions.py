@@ -35,6 +35,7 @@ _LINE_LEAD, _SECOND_STEP = 6.0, 18.0
 _FALSE_CYCLE = 0.001
 # So few samples say nothing of lines and cycles.
 _SHORTEST = 16
+_ROUNDING = 1e-11
 
 
 def fit_in_doubt(problem: str | None) -> tuple[str, ...]:
@@ -45,6 +46,11 @@ def fit_in_doubt(problem: str | None) -> tuple[str, ...]:
 def thinness(change: Change, n: int) -> Any:
     """The number of samples on the smaller side of a change."""
     return np.minimum(change.width, n - change.width)
+
+
+def have_noise(moments: Floats, z: Any) -> Any:
+    """Whether the innovations beside a change with this z-score can be judged."""
+    return (moments[..., 0] >= _SHORTEST) & (moments[..., 2] > np.square(_ROUNDING * z))
 
 
 def misfits(sketch: Sketch, orders: Integers, may_cycle: np.ndarray) -> dict[str, Any]:

@@ -57,6 +57,8 @@ def looks_gaussian(trial: Trial) -> bool:
     if trial.noiseless:
         # Two values only. One odd sample among those is a rare event, and a run of them a change.
         return bool(thinness(best.change, trial.series.n) > 2)
+    if trial.searched is not None and trial.searched.likeliest is not trial.searched.fit:
+        trial = replace(trial, model=trial.searched.likeliest.model)  # a rough fit spoils innovations
     return bool(are_gaussian(trial.residuals.moments))
 
 

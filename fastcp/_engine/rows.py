@@ -75,7 +75,10 @@ def _known(
         restored = sketch.residuals() - shape.background.anchor * sizes[:, None]
         sketch = replace(plain, rows=restored, sizes=sizes, whitened=True)
         flags = cautions.misfits(sketch, np.ones(sizes.size, np.int64), np.ones(sizes.size, bool))
-        flags[cautions.NOT_GAUSSIAN] = ~are_gaussian(moments_of(errors))
+        moments = moments_of(errors)
+        flags[cautions.NOT_GAUSSIAN] = ~are_gaussian(moments)
+        noisy = cautions.have_noise(moments, best.z[alarms])
+        flags = {text: earned & noisy for text, earned in flags.items()}
         flags[cautions.FEW_SAMPLES] = cautions.thinness(best.change, shape.n)[alarms] <= 2
         notes[alarms] = cautions.listed(flags, sizes.size)
     calibration = test.options.calibration_for(process.model, process.sampling)

@@ -43,6 +43,8 @@ class Searched:
     evidence: float
     ratio: float
     wald: float
+    # The fit by likelihood with the change in place, which `fit` need not be.
+    likeliest: Fit
 
 
 def alternate(
@@ -81,15 +83,15 @@ def weigh(
     series = family.series
     # However the change was found, what it is worth is judged by the likelihood of the whole series.
     change = found.best.change
-    null, changed = family.nested(null, changed or family.fit(change), change)
+    likeliest = changed or family.fit(change)
+    null, changed = family.nested(null, likeliest, change)
     z = wald = family.z(changed.model, change)
     if shape.unweighted or found.tested.change != change:
         tested = found.tested
         z = tested.z if changed is fit else scan(shape, series, changed.model).at(tested.change).z
     ratio = (null.deviance - changed.deviance) * (1.0 - shape.background.size / series.n)
-    return Searched(
-        found, fit, null, z * _discount(family, null, changed, change, wald, ratio), ratio, wald
-    )
+    evidence = z * _discount(family, null, changed, change, wald, ratio)
+    return Searched(found, fit, null, evidence, ratio, wald, likeliest)
 
 
 def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tuple[Found, Fit]:

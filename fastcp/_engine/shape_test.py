@@ -137,7 +137,7 @@ class ShapeTest(ABC):
         if not series.spread or not (detected or trial.fit):
             return ()
         flags: dict[str, Any] = {}
-        if not trial.noiseless:
+        if not trial.noiseless and (trial.fit or cautions.have_noise(trial.residuals.moments, best.z)):
             # A cycle raises the order of an AR fit.
             may_cycle = trial.fit is None or trial.fit.size >= 2 or not series.sampling.regular
             flags = cautions.misfits(trial.sketch, trial.orders, np.array([may_cycle]))

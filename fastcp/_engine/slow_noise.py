@@ -28,12 +28,17 @@ from .residuals import Residuals, Sketch
 _SCALES_A_PLACE, _SAMPLES_A_SCALE = 5.0, 3.0
 # Each such place costs a deviance of 2 log; more for a walk, whose strength is fitted too, and less for
 # a power law, which is smoother at every scale. Both are from simulations.
-_WALK_PRICE, _POWER_LAW_PRICE = 2.8, 1.5
+_WALK_PRICE, _POWER_LAW_PRICE = 3.3, 1.5
+# Two edges can trace a drift so well that none is left in sight. So this share of their price is due
+# wherever the series looks slow without them.
+_NULL_SHARE = 0.3
 # A member whose own AR has a lower gain at frequency 0 than AR(0.5) has mostly
 # mimics a plain AR. Its odds fall by the cube, which spares such noise a loss of power.
 _FAST_GAIN = 0.5
 # A drift that saves this much deviance with the change in place shows in the data themselves.
 _VISIBLE = 2.0
+# The exact fit holds the series several times over. A longer one reports its AR fit.
+_LONGEST_REFITTED = 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +79,23 @@ class SlowNoise:
         prices *= shape.edges
         paid = _WALK_PRICE / 2 * np.maximum(np.square(threshold) - shape.white_threshold**2, 0.0)
         prices = np.maximum(prices - np.reshape(paid, (-1, 1)), 0.0)
-        mixed = self._averaged(criteria.null) - self._averaged(criteria.changed + prices)
+        share = _NULL_SHARE * (shape.edges - 1)
+        posterior = special.softmax(self._log_prior - 0.5 * criteria.null, axis=1)
+        mixed = self._averaged(criteria.null) - self._averaged(criteria.changed + (1.0 - share) * prices)
+        mixed -= share * (posterior * prices).sum(axis=1)
         if sketch.whitened:  # what the blocks do not see of the change keeps its worth
             column = sketch.changes[0] - sketch.background.free * sketch.changes.mean()
             seen = float(sketch.sizes[0] ** 2 * (column @ column))
             mixed += ratio * max(1.0 - seen / max(wald * wald, 1e-300), 0.0)
-        else:  # the exact ratio stands in for Whittle's
-            mixed += ratio - (criteria.fixed[:, 0] - criteria.fixed[:, 1])
+        else:  # where the exact ratio is below Whittle's, so is the mixture's
+            mixed += np.minimum(ratio - (criteria.fixed[:, 0] - criteria.fixed[:, 1]), 0.5)
         return np.sqrt(np.maximum(mixed, 0.0))
 
     def models(self, series: Series, change: Change, predictor: Floats | None) -> list[NoiseModel]:
         """Those worth an exact fit to the one row's `series`, whose AR fit has that `predictor`."""
-        if not (self.is_needed[0] and series.can_be_held and series.sampling.step is not None):
+        if not (
+            self.is_needed[0] and series.n <= _LONGEST_REFITTED and series.sampling.step is not None
+        ):
             return []
         family, regular = self.sketch.family, series.sampling.regular
         if not self.sketch.whitened:

@@ -42,19 +42,26 @@ class Bridge:
 
 @dataclass(frozen=True)
 class MixedBridge(Bridge):
-    """The true sigma is each of `inflations` times the given one, with a chance in `log_weights`."""
+    """The true sigma is each of `inflations` times the given one, with a chance in `log_weights`.
+
+    The first is 1. The others spell out the doubt about the long run that `freedom` stands for, so they
+    have `inflated_freedom` in its place.
+    """
 
     inflations: tuple[float, ...] = (1.0,)
     log_weights: tuple[float, ...] = (0.0,)
+    inflated_freedom: float = 1.0
 
     def log_pvalue(self, statistic: float) -> float:
         exponents = 2.0 * (max(self.shift - statistic, 0.0) / np.array(self.inflations)) ** 2
-        logs = -0.5 * self.freedom * np.log1p(2.0 * exponents / self.freedom)
+        freedoms = np.full(exponents.size, max(self.inflated_freedom, self.freedom))
+        freedoms[0] = self.freedom
+        logs = -0.5 * freedoms * np.log1p(2.0 * exponents / freedoms)
         return float(np.logaddexp.reduce(logs + self.log_weights)) - math.log(self.share)
 
     def threshold(self, alpha: float) -> float:
         near = super().threshold(alpha) - self.shift
-        low, high = 1.0, max(self.inflations)
+        low, high = 1e-3, max(self.inflations)
         for _ in range(50):
             middle = math.sqrt(low * high)
             if self.log_pvalue(self.shift + middle * near) > math.log(alpha):

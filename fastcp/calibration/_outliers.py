@@ -21,6 +21,9 @@ _LEVERAGE = 0.25
 # Student's laws that are held to be as likely as the Gaussian, which the last stands for.
 _FREEDOMS = np.array([3.0, 5.0, 8.0, 1e4])[:, None]
 _SCALE_ROUNDS = 4
+# The change has taken the wildest innovations, so the rest look tamer than they are. In simulations of
+# Student's t(3), this factor makes up for that.
+_SELECTION = 3.0
 # The rest of a score is picked from many places, and so reaches about this square by itself.
 _REST = 6.0
 # A lone spike is also held against noise in which one sample of so many is an outlier, of this
@@ -46,7 +49,7 @@ def heavy_tail_pvalue(errors: Floats, z: float, leverage: float, edges: int) -> 
     # Any other edge takes the largest innovation that it can find.
     needed -= (edges - 1) * special.stdtrit(_FREEDOMS, 1.0 - 0.5 / errors.size)
     chances = -np.expm1(-2.0 * errors.size * special.stdtr(_FREEDOMS, -needed))
-    return float(special.softmax(logs)[:-1] @ chances[:-1, 0])
+    return min(_SELECTION * float(special.softmax(logs)[:-1] @ chances[:-1, 0]), WORTH_DOUBTING)
 
 
 def lone_spike_pvalue(z: float, n: int) -> float:

@@ -67,8 +67,12 @@ def _column(
             column[place] = _NO_POSITION if value is None else value
         column[failed] = _NO_POSITION
         return np.ma.array(np.maximum(column, 0), mask=column == _NO_POSITION)
-    shared = values and (name == "alpha" or isinstance(values[0], NoiseModel | str)) and name != "reason"
-    if shared and all(type(value) is type(values[0]) and value == values[0] for value in values):
+    shared = values and (name == "alpha" or isinstance(values[0], NoiseModel | str))
+    if (
+        shared
+        and name not in ("reason", "route")
+        and all(type(value) is type(values[0]) and value == values[0] for value in values)
+    ):
         return values[0]
     kinds = {np.asarray(value).dtype.kind if _is_numeric(value) else "O" for value in values}
     if name == "detected" or kinds == {"b"}:

@@ -56,8 +56,9 @@ def test_one_series_is_never_gathered(client, monkeypatch):
     monkeypatch.setattr(
         "fastcp._core.dask_pieces.as_kernel_input", lambda x: fetched.append(x.size) or convert(x)
     )
-    assert mean_shift(da.from_array(X.astype(np.float32), 4000), keep_scores=False).scores is None
-    assert 0 < max(fetched) <= 64
+    long = da.from_array(MODEL.sample(300_000, rng=1).astype(np.float32), 40_000)
+    assert mean_shift(long, keep_scores=False).scores is None
+    assert 0 < max(fetched) <= 2**14
 
 
 @pytest.mark.parametrize("chunks", [(-1, 2), (100, 3)])

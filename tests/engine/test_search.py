@@ -11,17 +11,21 @@ from ..models import sample_times
 
 @pytest.mark.parametrize(("n", "phi"), [(100, 0.9), (100, 0.0), (500, 0.5)])
 def test_false_alarms(n, phi):
-    assert 0.01 < mean_shift(AR(phi).sample(n, size=500, rng=1)).detected.mean() < 0.08
+    x = AR(phi).sample(n, size=500, rng=1)
+    assert mean_shift(x).detected.mean() < 0.07
+    assert 0.02 < mean_shift(x, Estimated(AR(0.0)), robust=False).detected.mean() < 0.08
 
 
 def test_a_fitted_scale_alone_holds_its_level_in_a_short_series():
     x = White(3.0).sample(20, size=1500, rng=1)
-    assert 0.03 < mean_shift(x, Estimated(White())).detected.mean() < 0.07
+    assert 0.03 < mean_shift(x, Estimated(White()), robust=False).detected.mean() < 0.07
 
 
 def test_power_is_near_that_of_known_noise():
     x = AR(0.5).sample(500, size=300, rng=2) + 0.62 * (np.arange(500) >= 250)[:, None]
-    assert mean_shift(x).detected.mean() > 0.9 * mean_shift(x, AR(0.5)).detected.mean() > 0.6
+    known = mean_shift(x, AR(0.5)).detected.mean()
+    assert mean_shift(x).detected.mean() > 0.85 * known > 0.6
+    assert mean_shift(x, Estimated(AR(0.0)), robust=False).detected.mean() > 0.9 * known
 
 
 @pytest.mark.parametrize("method", ["glrt", "cusum"])

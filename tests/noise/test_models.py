@@ -17,6 +17,8 @@ from fastcp.noise import AR, ARMA, Autocovariance, Matern, RationalSpectrum, Squ
 
 from ..models import MODELS, every_model, every_model_and_sampling, sample_times
 
+LONG_MEMORY = ("polynomial", "fractional", "flicker")
+
 
 @every_model
 @pytest.mark.parametrize("n", [1, 2, 120])
@@ -36,7 +38,7 @@ def test_arma_has_the_signs_of_statsmodels():
     assert_allclose(ARMA((0.5, -0.3), (0.4, -0.2), 2.0).autocovariance(30), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if "polynomial" not in name])
+@pytest.mark.parametrize("name", [name for name in MODELS if not name.startswith(LONG_MEMORY)])
 def test_long_run_variance_is_the_sum_over_all_lags(name):
     column = MODELS[name].model.autocovariance(10_000)
     assert MODELS[name].model.long_run_variance == pytest.approx(2 * column.sum() - column[0], rel=1e-10)
@@ -48,6 +50,9 @@ def test_long_run_variance_is_the_sum_over_all_lags(name):
         (noise.PolynomialDecay(1.5, 2.0), 2 * 2**1.5 * special.zeta(1.5, 2.0) - 1),
         (noise.PolynomialDecay(1.0, 2.0), math.inf),
         (noise.PolynomialDecay(0.6, 1.0) + White(), math.inf),
+        (noise.Fractional(0.3), math.inf),
+        (noise.Fractional(-0.3), 0.0),
+        (noise.Fractional(0.0, 2.0), 4.0),
         (Matern(0.5, 1e6), 1 / math.tanh(0.5e-6)),
         (SquaredExponential(1e7), math.sqrt(2 * math.pi) * 1e7),
     ],
@@ -58,7 +63,7 @@ def test_long_run_variance_of_a_long_memory(model, expected):
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in MODELS if not name.startswith(("polynomial", "ar2+matern"))]
+    "name", [name for name in MODELS if not name.startswith((*LONG_MEMORY, "ar2+matern"))]
 )
 def test_spectral_density_is_the_transform_of_the_covariance(name):
     case, omega = MODELS[name], np.array([0.0, 0.3, -2.0])
@@ -207,3 +212,15 @@ def test_autocovariance_keeps_its_own_copy():
 def test_bad_arguments_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@pytest.mark.parametrize("d", [-0.25, 0.3])
+def test_the_fractional_spectrum_integrates_to_the_covariance(d):
+    model = noise.Fractional(d, 1.3)
+    for lag, expected in enumerate(model.autocovariance(4)):
+        area, _ = integrate.quad(
+            lambda omega, lag=lag: float(model.spectral_density(omega)) * math.cos(lag * omega),
+            0,
+            math.pi,
+        )
+        assert area / math.pi == pytest.approx(expected, rel=1e-6)

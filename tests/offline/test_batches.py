@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 from fastcp import AR, Estimated, White, bump, mean_shift
+from fastcp._core.input import Reader
 
 from ..detectors import DETECTORS, N
 
@@ -43,7 +44,9 @@ def test_a_batch_gives_the_answers_of_plain_calls(n, noise, options):
             assert getattr(batch, name)[column] == pytest.approx(getattr(alone, name), rel=1e-6, abs=0)
         np.testing.assert_allclose(batch.scores[:, column], alone.scores, rtol=1e-6, atol=1e-5)
         if noise is None and alone.noise is not None:
-            assert batch.noise[column].phi == pytest.approx(alone.noise.phi, abs=1e-6)
+            covariances = (model.autocovariance(5) for model in (batch.noise[column], alone.noise))
+            np.testing.assert_allclose(*covariances, rtol=1e-4)
+        assert (batch.route[column], batch.cautions[column]) == (alone.route, alone.cautions)
 
 
 @pytest.mark.parametrize(
@@ -77,11 +80,15 @@ def test_neither_layout_nor_neighbours_nor_workers_matter(noise):
     np.testing.assert_allclose(mean_shift(x[:, 1500:], noise).pvalue, expected.pvalue[1500:], rtol=1e-12)
 
 
-def test_the_ar_paths_have_no_loop_over_columns(monkeypatch):
-    monkeypatch.delattr("fastcp._core.input.Reader.read")
-    x = AR(0.5).sample(200, size=50, rng=0)
-    for result in (mean_shift(x), mean_shift(x, AR(0.5)), bump(x, 20, AR(0.5))):
-        assert result.pvalue.shape == (50,)
+def test_the_ar_paths_have_no_loop_over_ordinary_columns(monkeypatch):
+    read, alone = Reader.read, []
+    monkeypatch.setattr(Reader, "read", lambda *given: alone.append(given) or read(*given))
+    x = AR(0.5).sample(200, size=200, rng=0)
+    for result in (mean_shift(x, AR(0.5)), bump(x, 20, AR(0.5))):
+        assert result.pvalue.shape == (200,)
+    assert not alone
+    mean_shift(x)
+    assert len(alone) < 20  # those that fail a check of their noise by chance
 
 
 @every_detector

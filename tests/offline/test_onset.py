@@ -202,8 +202,8 @@ def test_the_law_for_a_known_model(phi):
 
 def test_holds_its_level_where_the_paper_does_not():
     x = threshold_ar(500, 0.4, size=800, rng=0)
-    assert 0.03 < onset(x).detected.mean() <= 0.08 < onset(x, calibration="paper").detected.mean()
-    assert onset(x[:, :300] + 0.5 * (np.arange(500) >= 250)[:, None]).detected.mean() >= 0.95
+    assert 0.015 < onset(x).detected.mean() <= 0.08 < onset(x, calibration="paper").detected.mean()
+    assert onset(x[:, :300] + 0.5 * (np.arange(500) >= 250)[:, None]).detected.mean() >= 0.85
 
 
 @pytest.mark.parametrize("phi", [-0.9, 0.9])

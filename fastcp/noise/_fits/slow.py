@@ -7,6 +7,7 @@ compared by Whittle's likelihood, on the cosine transform, in which a walk in wh
 
 import copy
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -180,7 +181,9 @@ def best_model(
             if own.size == 1 and regular and family.n <= LONGEST_TRANSFORMED:
                 return [family.model(member, own)]
         elif own.size <= HIGHEST_SLOW_ORDER + 1:
-            return [family.model(member, own)]
+            # An AR with a root near 1 of its own may not stay stationary with a second.
+            with suppress(ValueError):
+                return [family.model(member, own)]
     return []
 
 

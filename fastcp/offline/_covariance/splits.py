@@ -37,6 +37,7 @@ class Splits:
     last: int
     lags: int
     known: bool
+    allows_for_tails: bool = True
 
     @classmethod
     def among(cls, n: int, first: int, last: int, lags: int, known: bool) -> "Splits":
@@ -56,7 +57,8 @@ class Splits:
         variances, slopes = np.empty((2, self.last - self.first + 1))
         splits.two_sample_evidence(before[0], after[0], self.lags, self.first, least, variances, slopes)
         index = self.first + int((variances + slopes).argmax())
-        variances /= _tail_factor(errors[0], index)
+        if self.allows_for_tails:
+            variances /= _tail_factor(errors[0], index)
         variances += slopes
         return variances.max(keepdims=True), index
 

@@ -8,7 +8,9 @@ from ..._engine.ranks import lattice_spacing, sample_of
 from ..._engine.residuals import are_gaussian, moments_of
 
 # A shorter side may be one outlier and its neighbours, so it is not given a scale of its own.
-_SHORTEST_SIDE = 25
+SHORTEST_SIDE = 25
+# So many samples show whether a side comes in steps.
+_PROBES = 512
 # Deviations are cut off at this many times their median, which is 4 deviations of a Gaussian.
 _REACH = 6.0
 
@@ -23,13 +25,20 @@ def evened(values: Floats, index: int) -> Floats:
 
 def are_gaussian_on_each_side(errors: Floats, values: Floats, index: int) -> bool:
     """A side that is constant is no kind of noise, and is left out."""
-    if min(index, errors.size - index) < _SHORTEST_SIDE:
+    sides = slice(index), slice(index, None)
+    noisy = [side for side in sides if np.ptp(values[side][:SHORTEST_SIDE]) or np.ptp(values[side])]
+    if noisy and all(lattice_spacing(values[side][:_PROBES]) for side in noisy):
+        return False
+    if min(index, errors.size - index) < SHORTEST_SIDE:
         return bool(are_gaussian(moments_of(errors[None]))[0])
-    for own, other in (slice(index), slice(index, None)), (slice(index, None), slice(index)):
-        if not np.ptp(values[own][:_SHORTEST_SIDE]) and not np.ptp(values[own]):
-            rest = errors[other][1:] - errors[other][1:].mean()
-            return bool(are_gaussian(moments_of(rest[None] / (rest.std() or 1.0)))[0])
-    return bool(are_gaussian(moments_of(evened(errors, index)[None]))[0])
+    if len(noisy) == 2:
+        even = evened(errors, index)
+    elif noisy:
+        rest = errors[noisy[0]][1:]
+        even = (rest - rest.mean()) / (rest.std() or 1.0)
+    else:
+        return True
+    return bool(are_gaussian(moments_of(even[None]))[0])
 
 
 def without_outliers(series: Series, index: int) -> Series:

@@ -42,7 +42,7 @@ from ...noise._process import Process, scaled, variance
 from .likelihood_ratios import Whitened, break_scores, scale_scores, whiten
 from .regimes import Regimes, Search
 from .splits import Splits, rounding_variance
-from .tails import are_gaussian_on_each_side, evened, without_outliers
+from .tails import SHORTEST_SIDE, are_gaussian_on_each_side, evened, without_outliers
 
 # More lags than this cost more power than they find. Two see the main change of any smooth spectrum.
 _MOST_LAGS, _LAGS_UNLESS_AR = 8, 2
@@ -56,6 +56,7 @@ _NEGLIGIBLE = 1e-8
 # The law hardly moves past this length. So many shuffles give a p-value of 0.05 a standard error of
 # 0.011, and one that ties with the data counts against them.
 _LONGEST_SHUFFLED, _SHUFFLES, _TIE = 10_000, 399, 1e-9
+_LONGEST_UNSURE = 300
 # Shuffling only raises a p-value that is as large as this by the formula.
 _WORTH_SHUFFLING = 0.3
 # The data may move a change this many samples from where their ranks put it.
@@ -126,10 +127,14 @@ class CovarianceTest:
             stand_in = ranked(series, null.deviations[0, head], null.errors[0, head], model, level)
         trial = replace(self, request=BackgroundRequest())._trial(stand_in.series)
         route = stand_in.route
-        if trial.fit is not None and (lattice_spacing(sample_of(series)) or not _looks_gaussian(trial)):
+        # A few outliers in a short, correlated series spoil the innovations of its ranks unseen.
+        unsure = series.n <= _LONGEST_UNSURE and any(one.fit and one.fit.size for one in (first, trial))
+        if trial.fit is not None and (
+            unsure or lattice_spacing(sample_of(series)) or not _looks_gaussian(trial)
+        ):
             route = RESAMPLED
             if trial.law.pvalue(trial.evidence) < _WORTH_SHUFFLING:
-                trial = trial._replace(law=self._shuffled(trial), calibration="simulate")
+                trial = self._shuffled(trial)
         # Ranks cap a large change, so it is located and sized on the data.
         search = first.search
         start = trial.found.index
@@ -142,16 +147,23 @@ class CovarianceTest:
         found = replace(sized, scores=trial.found.scores, index=index)
         return trial._replace(found=found), route
 
-    def _shuffled(self, trial: _Trial) -> NullLaw:
+    def _shuffled(self, trial: _Trial) -> _Trial:
         """Where even normal scores are not Gaussian, as with ties, their innovations are shuffled.
 
         Those of correlated noise stay in blocks, as an outlier leaves its mark on several.
         """
         process, null = trial.process, trial.search.null
+        least = rounding_variance(trial.search.series.values, float(null.logs[-1]))
+
+        def raw_evidence(errors: Floats, under: Process) -> float:
+            values = errors.copy()
+            under.precision.colour(values)
+            splits = replace(self._splits(under), allows_for_tails=False)
+            return float(splits.evidence(errors, splits.regressors(errors, values, under), least)[0][0])
+
+        observed = raw_evidence(null.errors, process)
         n = min(process.sampling.n, _LONGEST_SHUFFLED)
         process = replace(process, sampling=process.sampling.subset(np.arange(n)))
-        splits = self._splits(process)
-        least = rounding_variance(trial.search.series.values[:n], float(null.logs[-1]))
         white = process.predictor is not None and process.predictor.size == 1
         starts = np.linspace(0, n, (n if white else math.isqrt(n)) + 1).round().astype(np.intp)
 
@@ -161,15 +173,12 @@ class CovarianceTest:
                 order = generator.permutation(starts.size - 1)
                 lengths = np.diff(starts)[order]
                 places = np.arange(n) + np.repeat(starts[order] + lengths - np.cumsum(lengths), lengths)
-                errors = null.errors[0, places][None]
-                values = errors.copy()
-                process.precision.colour(values)
-                (found[draw],) = splits.evidence(
-                    errors, splits.regressors(errors, values, process), least
-                )[0]
+                found[draw] = raw_evidence(null.errors[0, places][None], process)
             return found
 
-        return from_maxima(simulate(evidence, n, _SHUFFLES, self.options.rng) + _TIE, splits.formula())
+        draws = simulate(evidence, n, _SHUFFLES, self.options.rng) + _TIE
+        law = from_maxima(draws, self._splits(process).formula())
+        return trial._replace(evidence=observed, law=law, calibration="simulate")
 
     def _cautions(self, trial: _Trial, route: str) -> tuple[str, ...]:
         search, index = trial.search, trial.found.index
@@ -356,5 +365,17 @@ class CovarianceTest:
 
 
 def _looks_gaussian(trial: _Trial) -> bool:
-    search = trial.search
-    return are_gaussian_on_each_side(search.null.errors[0], search.series.values, trial.found.index)
+    """With no change, or else with each side under its own model."""
+    series, found = trial.search.series, trial.found
+    errors = trial.search.null.errors[0]
+    if are_gaussian_on_each_side(errors, series.values, found.index):
+        return True
+    if min(found.index, series.n - found.index) < SHORTEST_SIDE:
+        return False
+    rows = (series.values - found.level)[None]
+    before, after = (
+        whiten(Process(model, series.sampling), rows).errors[0] for model in (found.noise, found.after)
+    )
+    own = np.append(before[: found.index], after[found.index :])
+    own[found.index] = 0.0  # nothing before a break predicts the first sample after it
+    return are_gaussian_on_each_side(own, series.values, found.index)

@@ -27,7 +27,11 @@ _FEWEST_SUMS = 2**11
 _LEAST_SHARE = 0.02
 # An outlier lies this many robust deviations of the noise from the median of so many samples around it.
 _OUTLYING, _NEIGHBOURHOOD = 2.5, 11
+# A sum has fewer places to fit a drift than a step has. This power of the step's loss holds the level.
+_TEMPER = 0.85
 _PROBES = 2**16
+# A rise is no run of outliers if a median of so many samples keeps this share of it.
+_SHORTEST_RISE, _LASTING = 9, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +98,7 @@ class Survey:
         searched, change = trial.searched, trial.found.best.change
         threshold = trial.law.threshold(0.05)
         (largest,) = self._slow.largest_z(trial.shape, change, searched.ratio, searched.wald, threshold)
-        return min(max(float(largest) / abs(trial.evidence), _LEAST_SHARE), 1.0)
+        return min(max(float(largest) / abs(trial.evidence), _LEAST_SHARE), 1.0) ** _TEMPER
 
     def _mixed(self, bridge: Bridge) -> Bridge:
         values = self.series.values[: self.blocks.quiet // self.width]
@@ -103,13 +107,16 @@ class Survey:
         rows = (values - values.mean())[None] / deviation
         quiet = Sketch(rows, np.zeros_like(rows), np.zeros(1), Background(), self.series.n)
         posterior, inflations = SlowNoise(quiet, np.array([min(2, values.size // 8)])).spreads()
-        return MixedBridge(**vars(bridge), inflations=tuple(inflations), log_weights=tuple(posterior))
+        return MixedBridge(
+            **vars(bridge),
+            inflations=tuple(inflations),
+            log_weights=tuple(posterior),
+            inflated_freedom=values.size / 2,
+        )
 
 
 def without_outliers(blocks: Blocks) -> Series:
     """Cut off about a running median (Hampel, 1974), unless the quiet start shows no outliers."""
-    from scipy.ndimage import median_filter  # slow to import
-
     series = blocks.series
     steps = np.diff(series.values[: min(blocks.quiet, _PROBES)])
     limit = _OUTLYING * _robust_deviation(steps)
@@ -117,9 +124,21 @@ def without_outliers(blocks: Blocks) -> Series:
         steps.size > 4 * _NEIGHBOURHOOD and are_gaussian(moments_of(steps[None] / limit))[0]
     ):
         return series
-    medians = median_filter(series.values, _NEIGHBOURHOOD, mode="mirror")
+    medians = _running_median(series.values, _NEIGHBOURHOOD)
     return series.holding(medians + np.clip(series.values - medians, -limit, limit))
 
 
 def _robust_deviation(steps: Floats) -> float:
     return 1.4826 * float(np.median(abs(steps))) / math.sqrt(2.0) if steps.size else 0.0
+
+
+def is_lasting(blocks: Blocks) -> bool:
+    """Whether most of the rise is left once every sample is the median of those around it."""
+    smooth = blocks.series.holding(_running_median(blocks.series.values, _SHORTEST_RISE))
+    return Blocks(smooth, blocks.sign, blocks.width, 1).depth > _LASTING * blocks.depth
+
+
+def _running_median(values: Floats, width: int) -> Floats:
+    from scipy.ndimage import median_filter  # slow to import
+
+    return median_filter(values, width, mode="mirror")

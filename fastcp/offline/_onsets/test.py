@@ -25,13 +25,15 @@ from ...calibration._simulation import DRAWS, simulate
 from ...noise._fits.plan import FitPlan
 from .locator import Blocks, Location, default_block
 from .long_run import fit_ar, fitted_bridges
-from .survey import Survey, without_outliers
+from .survey import Survey, is_lasting, without_outliers
 
 _NORMAL_SCORES = np.linspace(-9.0, 40.0, 99)
 # What simulation starts from: the formula's p-value, taken at its word.
 _NOMINAL = NullLaw(_NORMAL_SCORES, _NORMAL_SCORES)
 # With fewer blocks, the three lowest are no longer a quiet start.
 _FEWEST_LONGER_BLOCKS = 12
+# A rise with this p-value needs no help from ranks, which would cap it.
+_PLAIN = 0.05
 # About a minute of work.
 _MOST_SIMULATED = 10**5
 
@@ -152,10 +154,14 @@ class OnsetTest:
         if survey is None or survey.trial is None:
             insisted = self.options.robust and series.spread
             return (ranks(series), RANKS) if insisted else (series, GAUSSIAN)
-        if not (
-            self.options.robust or (self.options.robust is None and not looks_gaussian(survey.trial))
-        ):
-            return series, GAUSSIAN
+        if not self.options.robust:
+            if self.options.robust is not None or looks_gaussian(survey.trial):
+                return series, GAUSSIAN
+            # Ranks would cap a rise that towers over the quiet start, and the mean is free after it.
+            from_quiet_start = math.isfinite(evidence.bridge.freedom)
+            towers = from_quiet_start and self._log_pvalue(evidence) <= math.log(_PLAIN)
+            if towers and is_lasting(evidence.blocks):
+                return series, GAUSSIAN
         if survey.width > 1:
             return ranks(series), RANKS
         stand_in = stand_in_for(survey.trial)
