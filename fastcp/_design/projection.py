@@ -10,7 +10,6 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from .._core.limits import paced
 from .._core.pieces import Transform
@@ -149,7 +148,7 @@ class ProjectedPrecision(Projected):
     def _orthogonal(self) -> tuple[Floats, Floats, Floats]:
         """Σ⁻¹ times orthogonal columns, their scales, and what each column got of those before it."""
         pulled = self._apply_without_cycle(self.basis)
-        root = linalg.cholesky(_products(self.basis, pulled), lower=True)
+        root = gram_root(_products(self.basis, pulled))
         scales = 1.0 / root.diagonal()
         elimination = np.tril(np.linalg.inv(root * scales), -1)
         _add_combinations(pulled, elimination, pulled)
@@ -250,6 +249,16 @@ class ProjectedCovariance(Projected):
         basis = self.metric.orthonormal
         spread = self.base.apply(basis) if len(basis) else basis
         return _running_sums(basis), _running_sums(2.0 * spread - (basis @ spread.T) @ basis)
+
+
+def gram_root(gram: Floats) -> np.ndarray:
+    """Cholesky's. Noise fitted to a noiseless series may all but cancel a column, which drops out."""
+    try:
+        return np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        values = np.linalg.eigvalsh(gram)
+        ridge = 2.0 * abs(values[0]) + _EXPLAINED * abs(values[-1]) or 1.0
+        return np.linalg.cholesky(gram + ridge * np.eye(len(gram)))
 
 
 def has_closed_forms(precision: Backend) -> bool:

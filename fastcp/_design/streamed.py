@@ -19,7 +19,7 @@ from .._kernels.autoregressive import apply_precision
 from .._kernels.jit import read_only
 from ..precision._base import Backend, StepNorms
 from .change import Change
-from .projection import ProjectedPrecision, Regression
+from .projection import ProjectedPrecision, Regression, gram_root
 from .stream import Stream
 from .terms import Phases
 
@@ -58,7 +58,7 @@ class StreamedProjection(ProjectedPrecision):
         products = np.array([self._product_moments(*self._line_moments(a, b, 0, n)) for a, b in lines])
         columns = np.hstack([lines, [-self._pattern(product) for product in products]])
         gram = columns @ np.array([_paired(product) for product in products]).T
-        self._columns = np.linalg.solve(np.linalg.cholesky(gram), columns)
+        self._columns = np.linalg.solve(gram_root(gram), columns)
 
     @property
     def nbytes(self) -> int:

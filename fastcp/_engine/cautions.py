@@ -32,6 +32,7 @@ SLOW_ONSET = (
 # A line beats a true step by this much deviance, and noise gives a second step this much, each in
 # about one series of 200.
 _LINE_LEAD, _SECOND_STEP = 6.0, 18.0
+_MOST_STEPS = 8
 _FALSE_CYCLE = 0.001
 # So few samples say nothing of lines and cycles.
 _SHORTEST = 16
@@ -77,6 +78,23 @@ def misfits(sketch: Sketch, orders: Integers, may_cycle: np.ndarray) -> dict[str
     if may_cycle.any():
         cyclic[may_cycle] = have_cycles(sketch.residuals()[may_cycle])
     return {LINE: sloped, STEPS: stepped, CYCLE: cyclic}
+
+
+def is_a_staircase(sketch: Sketch, orders: Integers) -> bool:
+    """Many steps pass for slow noise, beside which no single one stands out. For one row."""
+    (residuals,) = sketch.residuals()
+    left = sketch.spectra.less(sketch.sizes[:, None] * sketch.transforms)
+    edges = {0, residuals.size, *np.flatnonzero(abs(np.diff(sketch.changes[0])) > 0.5) + 1}
+    stairs = np.zeros(residuals.size)
+    for count in range(1, _MOST_STEPS + 1):
+        edges.add(another_step((residuals - stairs)[None], np.zeros((1, 2), np.int64), np.zeros(1))[0])
+        bounds = np.array(sorted(edges))
+        widths = np.diff(bounds)
+        stairs = np.repeat(np.add.reduceat(residuals, bounds[:-1]) / widths, widths)
+        criteria = left.criteria(left.transform(stairs[None]), orders, slow=False)
+        if criteria.null[0, 0] - criteria.changed[0, 0] > count * _SECOND_STEP:
+            return True
+    return False
 
 
 def have_cycles(rows: Floats) -> Any:

@@ -21,6 +21,7 @@ from ..precision._innovations import innovations
 from .residuals import are_gaussian, moments_of
 
 GAUSSIAN, RANKS, INNOVATION_RANKS, RESAMPLED = "gaussian", "ranks", "innovation ranks", "resampled"
+WINSORISED = "winsorised"
 
 # The law of a longer series is read off this many samples, in as many stretches as each has samples.
 SAMPLED, _STRETCH = 2**16, 2**8

@@ -27,8 +27,10 @@ from .cautions import thinness
 from .gaussian import Trial
 from .ranks import (
     INNOVATION_RANKS,
+    RANKS,
     RESAMPLED,
     SAMPLED,
+    WINSORISED,
     Ranked,
     innovation_ranks,
     lattice_spacing,
@@ -40,6 +42,10 @@ from .search import scan
 from .winsorising import Mean, Winsorised, winsorised
 
 Run = Callable[[Shape, Series], Trial]
+
+# Outliers do not line up into a level that is this many cut-offs away, with this share of its samples
+# within one, and this many of them for each edge of the change, squared.
+_TOWERING, _TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
 
 
 class Robust(NamedTuple):
@@ -89,6 +95,10 @@ def robustly(first: Trial, run: Run, complete: Callable[[Trial], Trial], alpha: 
     change = (trial.found.best if detected else trial.found.tested).change
     whitening = Process(stand_in.whitening, series.sampling)
     tamed = winsorised(series, shape.background, change, whitening)
+    if not detected and route == RANKS and (towering := _towering(first, tamed.limit)):
+        uncapped = complete(run(shape, towering.series))
+        if uncapped.verdict.pvalue <= alpha:
+            return Robust(uncapped, WINSORISED, uncapped.found.best, uncapped)
     if detected and (sharper := _on_the_data(first, trial, route, tamed)) != change:
         change = sharper
         tamed = winsorised(series, shape.background, change, whitening)
@@ -110,6 +120,21 @@ def robustly(first: Trial, run: Run, complete: Callable[[Trial], Trial], alpha: 
         best,
         replace(sized, model=scaled(trial.model, unit), found=sized.found._replace(best=best)),
     )
+
+
+def _towering(first: Trial, limit: float) -> Winsorised | None:
+    """Ranks cap a change, and so miss even a huge one in few samples. Is this such a change?"""
+    series, (change, size) = first.series, (first.found.best.change, first.found.best.size)
+    thin = thinness(change, series.n)
+    few = thin < _FEWEST_IN_A_LEVEL * first.shape.edges**2
+    if few or abs(size) < _TOWERING * limit / 2 or not series.can_be_held:
+        return None
+    tamed = winsorised(series, first.shape.background, change, Process(White(), series.sampling))
+    if abs(tamed.mean.size) < _TOWERING * tamed.limit:
+        return None
+    near = abs(tamed.mean(series.values, 0)) <= tamed.limit
+    inside = change.column(series.n) > 0
+    return tamed if min(near[inside].mean(), near[~inside].mean()) >= _TIGHT else None
 
 
 def _on_the_data(first: Trial, trial: Trial, route: str, tamed: Winsorised) -> Change:

@@ -143,6 +143,8 @@ class ShapeTest(ABC):
             flags = cautions.misfits(trial.sketch, trial.orders, np.array([may_cycle]))
             if may_cycle and trial.sketch.block > 1 and trial.residuals.series.spread:
                 flags[cautions.CYCLE] |= cautions.starts_with_a_cycle(trial.residuals.series)
+            if flags and trial.slow is not None and trial.slow.is_needed and not flags[cautions.LINE]:
+                flags[cautions.STEPS] |= cautions.is_a_staircase(trial.sketch, trial.orders)
             unchecked = route == GAUSSIAN and not self.options.checks_tails(self.noise)
             flags[cautions.NOT_GAUSSIAN] = detected and unchecked and not looks_gaussian(trial)
         thin = cautions.thinness(best.change, series.n) <= 2

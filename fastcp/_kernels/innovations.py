@@ -27,7 +27,8 @@ def early_errors(
     reverse = np.empty(stop)
     for k in range(stop - 1, start - 1, -1):
         reflection = predictor[k + 1]
-        shrink = (1.0 - reflection) * (1.0 + reflection)
+        # Rounding can take the fit to a noiseless series just past 1.
+        shrink = max(abs((1.0 - reflection) * (1.0 + reflection)), 1e-16)
         for j in range(k + 1):
             reverse[j] = (predictor[k - j] - reflection * predictor[j + 1]) / shrink
         for j in range(k + 1):

@@ -40,8 +40,9 @@ class Result:
         What was fitted of `trend`, `period` and `covariates`: its `slope`, per unit of `times` or per
         sample; its `periods`, in samples; and the covariates' `coefficients`.
     route : str
-        What was tested: the data as "gaussian", their "ranks", or their "innovation ranks". It is
-        "resampled" where the p-value rests on the tails that the data themselves have, as for counts.
+        What was tested: the data as "gaussian", their "ranks", or their "innovation ranks", or the
+        data with outliers cut off, "winsorised". It is "resampled" where the p-value rests on the tails
+        that the data themselves have, as for counts.
     cautions : tuple of str
         Reasons to doubt this result, each with its remedy.
     error : str or None

@@ -49,7 +49,7 @@ class Search:
         unbroken = float(self.null.deviances()[0, -1])
 
         def improve(split: int) -> tuple[int, Regimes]:
-            level = self._level(split)
+            level = self.level(split)
             rows = (series.values - level)[None]
             earlier = self._before(noise, rows[0], split)
             later = self._fit(after, rows[0], split, series.n)
@@ -67,7 +67,7 @@ class Search:
         early, late = (_root_mean_square(side) for side in np.split(self.null.errors[0], [index]))
         factor = max(late, QUIETEST) / max(early, QUIETEST)
         for _ in range(_MOST_ROUNDS):
-            level = self._level(index)
+            level = self.level(index)
             rows = (series.values - level)[None]
             even = rows[0].copy()
             even[index:] /= factor
@@ -81,7 +81,7 @@ class Search:
             model = scaled(model, max(size, QUIETEST * series.spread / math.sqrt(variance(model))))
         return Regimes(scores[0], index, model, scaled(model, factor), level)
 
-    def _level(self, index: int) -> float:
+    def level(self, index: int) -> float:
         """The means of both sides, weighted so that a loud side does not pull a quiet one off level."""
         if self.baseline is not None:
             return self.baseline

@@ -183,7 +183,7 @@ class CovarianceTest:
     def _cautions(self, trial: _Trial, route: str) -> tuple[str, ...]:
         search, index = trial.search, trial.found.index
         n = search.series.n
-        even = search.series.holding(evened(search.null.deviations[0], index))
+        even = search.series.holding(evened(search.series.values - search.level(index), index))
         sketch = Residuals(even, Background(), Change(0, 0), 0.0, trial.process).sketch(whitened=False)
         predictor = trial.process.predictor
         order = 2 if predictor is None else min(max(predictor.size - 1, 1), HIGHEST_ORDER)
