@@ -1,6 +1,7 @@
 """``period="auto"``: the cycles whose lines stand out from the spectrum around them."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -78,6 +79,7 @@ def standing_lines(power: Floats, false_rate: float) -> np.ndarray:
     return standing
 
 
+@lru_cache(maxsize=64)
 def _critical_ratio(reach: int, chance: float) -> float:
     ranks = 2.0 * reach - np.arange(reach)
     ratios = np.geomspace(1.0, 1e6, 200)

@@ -70,6 +70,8 @@ class RowBests(NamedTuple):
     done: np.ndarray
     best: Candidate
     merit: Floats
+    # Rows that have a better change than the tested one, which matters if they raise an alarm.
+    unrefined: Any = False
 
 
 class RowFits(NamedTuple):

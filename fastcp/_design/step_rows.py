@@ -45,7 +45,7 @@ def _family(steps: Shape, span: tuple[int, int]) -> ar_rows.Family:
 
 def _unfilled(count: int) -> Floats:
     found = np.ones((count, ar_rows.RATIO + 1))
-    found[:, [ar_rows.SPREAD, ar_rows.ORDER]] = 0.0
+    found[:, [ar_rows.SPREAD, ar_rows.IN_AN_END, ar_rows.ORDER]] = 0.0
     return found
 
 
@@ -55,4 +55,4 @@ def _bests(steps: Shape, found: Floats) -> RowBests:
     found[~done, : ar_rows.SPREAD] = 1.0
     index, z, norm = found.T[: ar_rows.SPREAD]
     best = Candidate(Change(index.astype(np.int64), steps.n), z, norm**-0.5)
-    return RowBests(done, best, steps.statistic(z))
+    return RowBests(done, best, steps.statistic(z), found[:, ar_rows.IN_AN_END] > 0)

@@ -54,6 +54,12 @@ def have_noise(moments: Floats, z: Any) -> Any:
     return (moments[..., 0] >= _SHORTEST) & (moments[..., 2] > np.square(_ROUNDING * z))
 
 
+def are_too_loud(moments: Floats) -> Any:
+    """Whether innovations pass the unit variance of their known model by two standard errors."""
+    count = moments[..., 0]
+    return moments[..., 2] - moments[..., 1] ** 2 / count > count + 2.0 * np.sqrt(2.0 * count)
+
+
 def misfits(sketch: Sketch, orders: Integers, may_cycle: np.ndarray) -> dict[str, Any]:
     """For each caution about the mean, the rows that earn it. Each rival has AR noise of its own."""
     count, length = sketch.rows.shape

@@ -58,7 +58,7 @@ class Trial:
     def verdict(self) -> Verdict:
         return Verdict.of(self.shape, self.law, self.found, self.evidence)
 
-    @property
+    @cached_property
     def noiseless(self) -> bool:
         return variance(self.model) < (_ROUNDING * self.found.best.size) ** 2
 

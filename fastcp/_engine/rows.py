@@ -58,10 +58,12 @@ def test_rows(test: ShapeTest, rows: Floats) -> tuple[dict[str, Any], np.ndarray
 def _known(
     test: ShapeTest, process: Process, shape: Shape, rows: Floats, scores: Floats
 ) -> tuple[Outcome, np.ndarray]:
-    done, best, merit = shape.scan_rows(rows, form_for(shape, process), scores)
+    done, best, merit, unrefined = shape.scan_rows(rows, form_for(shape, process), scores)
     statistic = shape.statistic(best.z)
     verdict = Verdict(known_law(shape, process, test.options), merit, statistic - merit)
-    alarms = done & (verdict.pvalue <= test.options.alpha)
+    alarms = verdict.pvalue <= test.options.alpha
+    done &= ~(alarms & unrefined)
+    alarms &= done
     notes = cautions.listed({}, len(rows))
     if shape.n > LONGEST_SKETCH:
         done &= ~alarms
@@ -74,8 +76,8 @@ def _known(
         sketch = replace(plain, rows=errors, sizes=-sizes)
         restored = sketch.residuals() - shape.background.anchor * sizes[:, None]
         sketch = replace(plain, rows=restored, sizes=sizes, whitened=True)
-        flags = cautions.misfits(sketch, np.ones(sizes.size, np.int64), np.ones(sizes.size, bool))
         moments = moments_of(errors)
+        flags = cautions.misfits(sketch, np.ones(sizes.size, np.int64), cautions.are_too_loud(moments))
         flags[cautions.NOT_GAUSSIAN] = ~are_gaussian(moments)
         noisy = cautions.have_noise(moments, best.z[alarms])
         flags = {text: earned & noisy for text, earned in flags.items()}
@@ -90,7 +92,7 @@ def _fitted(
 ) -> tuple[Outcome, np.ndarray]:
     n, alpha = shape.n, test.options.alpha
     fits = shape.fit_rows(rows, plan.orders(n) or (0, 0), scores)
-    done, best, _ = fits.bests
+    done, best, *_ = fits.bests
     found = Found(best, best)
     law = lattice_law(shape, fits.null_predictors)
     evidence = ratio_discount(n, fits.wald, fits.score, fits.ratio) * fits.wald

@@ -111,7 +111,7 @@ def _find_and_fit(shape: Shape, fitter: Fitter, null: Fit, scores: Floats) -> tu
 
     # Noise fitted with no change can swallow a large one, which a scan for white noise still finds.
     white = White(series.spread if shape.background.flat else math.sqrt(variance(null.model)))
-    starts = [scan(shape, series, white).find().best.change]
+    starts = [shape.reported(scan(shape, series, white).find()).change]
     if series.n <= LONGEST_UNCUT or null.size - fit_at(starts[0]).size <= _TELLING_ORDERS:
         starts.append(scan(shape, series, null.model).find().best.change)
     found, settled = alternate(min(sorted(starts), key=criterion), improve)

@@ -138,8 +138,10 @@ class ShapeTest(ABC):
             return ()
         flags: dict[str, Any] = {}
         if not trial.noiseless and (trial.fit or cautions.have_noise(trial.residuals.moments, best.z)):
-            # A cycle raises the order of an AR fit.
-            may_cycle = trial.fit is None or trial.fit.size >= 2 or not series.sampling.regular
+            if trial.fit is None:
+                may_cycle = bool(cautions.are_too_loud(trial.residuals.moments))
+            else:  # a cycle raises the order of an AR fit
+                may_cycle = trial.fit.size >= 2 or not series.sampling.regular
             flags = cautions.misfits(trial.sketch, trial.orders, np.array([may_cycle]))
             if may_cycle and trial.sketch.block > 1 and trial.residuals.series.spread:
                 flags[cautions.CYCLE] |= cautions.starts_with_a_cycle(trial.residuals.series)

@@ -19,7 +19,7 @@ from .sums import deviation_sums, lagged_sums
 Family = tuple[float, bool, float, int, int]
 
 # The columns of a `found` array. The last five are for fitted noise alone.
-INDEX, Z, NORM, SPREAD, ORDER, VARIANCE, WALD, SCORE, RATIO = range(9)
+INDEX, Z, NORM, SPREAD, IN_AN_END, ORDER, VARIANCE, WALD, SCORE, RATIO = range(10)
 _MOST_ROUNDS = 6
 
 
@@ -86,8 +86,7 @@ def scan_rows(
         x, out = rows[row], found[row]
         center, total, spread = _summarise(x, family[1], level)
         index, z, norm, in_an_end = _scan(x, center, total, predictor, variance, family, scores[row])
-        if not in_an_end:  # as below, the engine itself takes such a row
-            out[INDEX], out[Z], out[NORM], out[SPREAD] = index, z, norm, spread
+        out[INDEX], out[Z], out[NORM], out[SPREAD], out[IN_AN_END] = index, z, norm, spread, in_an_end
 
 
 @kernel()
@@ -126,9 +125,7 @@ def fit_and_scan_rows(
         if not 1e-101 <= spread <= 1e101:
             continue
         lagged = lagged_sums(x, center, highest)
-        index, _, _, in_an_end = _scan(x, center, total, white, spread * spread, family, nothing)
-        if in_an_end:
-            continue
+        index = _scan(x, center, total, white, 1.0, family, nothing)[0]
         products = _products(x, center, lagged, total, index)
         _, shift, norm = step_regression(products, white, stepped)
         level_squares = n * step_regression(products, white, flat)[0] ** 2

@@ -80,7 +80,8 @@ class _WholeLags(NoiseModel):
 
     def _covariance(self, distances: Floats, step: float) -> Floats:
         lags = np.rint(distances / step).astype(np.int64)
-        count = self._lags_within_reach(int(lags.max()) + 1, 1.0)
+        last = int(lags.max())
+        count = self._lags_within_reach(last + 1, 1.0) if last else 1
         return np.append(self._first_lags(count), 0.0)[np.minimum(lags, count)]
 
 
