@@ -150,7 +150,10 @@ def with_slow_noise(trial: Trial, plan: FitPlan) -> Trial:
             trial = replace(trial, found=moved, model=fit.model, searched=searched)
             slow = SlowNoise(trial.sketch, trial.orders)
     threshold = trial.law.threshold(0.05)
-    (largest,) = slow.largest_z(shape, found.best.change, searched.ratio, searched.wald, threshold)
+    # Only the ratio of two AR fits says anything of the error in Whittle's.
+    comparable = trial.sketch.whitened or trial.residuals.process.predictor is not None
+    ratio = searched.ratio if comparable else math.inf
+    (largest,) = slow.largest_z(shape, found.best.change, ratio, searched.wald, threshold)
     evidence = math.copysign(min(abs(searched.evidence), largest), searched.evidence)
     allowed = replace(trial, found=found, model=wider.model, evidence=evidence, fit=wider, slow=slow)
     vars(allowed).update(sketch=trial.sketch, residuals=trial.residuals)  # those of the AR fit serve

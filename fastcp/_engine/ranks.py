@@ -32,6 +32,8 @@ _TIED = 0.1
 _DEPENDENT, _HARMLESS_CORRELATION = 3.0, 0.05
 # Below this share of the variance that the past predicts, innovations rank much as the values do.
 _WEAK_CORRELATION = 0.1
+# The outer 2.5% lie this many interquartile ranges out: 1.6 in Student's t(3), and 5.9 in Cauchy's.
+_EXTREME = 2.5
 
 
 class Ranked(NamedTuple):
@@ -75,6 +77,19 @@ def ranks(series: Series) -> Series:
     knots, scores = distinct[places], _expected_scores(counts)[places]
     slopes = np.append(np.diff(scores) / np.maximum(np.diff(knots), 1e-300), 0.0)
     return series.mapped(partial(_interpolated, knots, scores, slopes), hold=series.can_be_held)
+
+
+def has_extreme_tails(series: Series) -> bool:
+    """On both sides, as Cauchy noise has. Plain ranks are then 40% more efficient than normal scores."""
+    if series.n > SAMPLED:  # power to spare
+        return False
+    lowest, low, high, highest = np.quantile(sample_of(series), [0.025, 0.25, 0.75, 0.975]).tolist()
+    return min(low - lowest, highest - high) > _EXTREME * (high - low) > 0.0
+
+
+def plain_ranks(scores: Floats, offset: int) -> Floats:
+    """Wilcoxon's, from normal scores."""
+    return math.sqrt(12.0) * (special.ndtr(scores) - 0.5)
 
 
 def innovation_ranks(series: Series, model: NoiseModel, level: float) -> Series:

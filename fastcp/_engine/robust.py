@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.sampling import Sampling
-from .._core.series import Series
+from .._core.series import Series, summarise
 from .._core.types import Floats
 from .._design.change import Change
 from .._design.shape import Candidate, Shape
@@ -32,8 +32,10 @@ from .ranks import (
     SAMPLED,
     WINSORISED,
     Ranked,
+    has_extreme_tails,
     innovation_ranks,
     lattice_spacing,
+    plain_ranks,
     ranked,
     sample_of,
 )
@@ -166,14 +168,19 @@ def stand_in_for(first: Trial) -> Ranked:
         scores = innovation_ranks(residuals.series, first.model, residuals.level)
         return Ranked(scores, INNOVATION_RANKS, first.model)
     head = _head(residuals)
-    return ranked(residuals.series, head.values(), head.errors, first.model, residuals.level)
+    stand_in = ranked(residuals.series, head.values(), head.errors, first.model, residuals.level)
+    # A step has samples to spare. A short window needs what little room the largest scores have.
+    if stand_in.route == RANKS and first.shape.edges == 1 and has_extreme_tails(series):
+        return stand_in._replace(series=stand_in.series.mapped(plain_ranks))
+    return stand_in
 
 
 def _head(residuals: Residuals) -> Residuals:
     """The first samples of a long series, and what the change does to them."""
     if residuals.series.n <= SAMPLED:
         return residuals
-    head = residuals.series.head(SAMPLED)
+    sampling = residuals.series.head(SAMPLED).sampling
+    head = summarise(residuals.series.windows((0, SAMPLED))[0], sampling)
     change = type(residuals.change)(
         *(min(edge, SAMPLED) for edge in (residuals.change.start, residuals.change.stop))
     )

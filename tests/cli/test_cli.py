@@ -251,3 +251,16 @@ def test_covariates_in_a_npy_file_and_with_gaps(run):
     assert (result["index"], result["scores"][7]) == (300, None)
     assert result["background"]["coefficients"] == pytest.approx([3.0], abs=0.1)
     assert "name each once" in run("mean-shift driven.npy --covariates 1 --column 1")[2]
+
+
+@pytest.mark.parametrize(
+    ("flag", "route"), [("auto", "ranks"), ("false", "gaussian"), ("true", "ranks")]
+)
+def test_robust(run, flag, route):
+    np.save("skewed.npy", np.exp(np.random.default_rng(0).standard_normal(400)))
+    assert json.loads(run(f"mean-shift skewed.npy --robust {flag} --json")[1])["route"] == route
+
+
+def test_cautions_are_printed(run):
+    np.save("line.npy", np.random.default_rng(0).standard_normal(400) + 0.02 * np.arange(400))
+    assert "A straight line fits clearly better" in run("mean-shift line.npy")[1]
