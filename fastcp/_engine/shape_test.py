@@ -25,9 +25,6 @@ from .outcome import Outcome, Verdict
 from .ranks import GAUSSIAN, RESAMPLED
 from .robust import least_pvalue, looks_gaussian, robustly
 
-# With this share of its price as its lead over a line, a change held its level on a line of any slope.
-_LEAD = 0.7
-
 
 @dataclass(frozen=True)
 class ShapeTest(ABC):
@@ -192,10 +189,7 @@ class ShapeTest(ABC):
         change_alone = criterion(series, level, self.noise, outcome.best.change)
         price = (outcome.verdict.law.threshold(0.05) + outcome.verdict.penalty) ** 2
         # A line that is too weak to be chosen for itself still raises false alarms.
-        if (
-            outcome.verdict.pvalue <= 0.05
-            and line_alone - math.log(series.n) < change_alone + _LEAD * price
-        ):
+        if outcome.verdict.pvalue <= 0.05 and line_alone - math.log(series.n) < change_alone + price:
             return True
         both = criterion(series, sloped, self.noise, with_trend.best.change)
         neither = criterion(series, level, self.noise, None)

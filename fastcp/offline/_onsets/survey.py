@@ -84,6 +84,14 @@ class Survey:
         }
         return cautions.listed(flags, 1)[0] + cautions.fit_in_doubt(trial.fit.problem)
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether most of the rise is left once every value is the median of those around it."""
+        smooth = self.series.holding(_running_median(self.series.values, _SHORTEST_RISE))
+        width = max(self.blocks.width // self.width, 1)
+        left, whole = (Blocks(one, self.blocks.sign, width, 1).depth for one in (smooth, self.series))
+        return left > _LASTING * whole
+
     @cached_property
     def _slow(self) -> SlowNoise:
         assert self.trial is not None
@@ -130,12 +138,6 @@ def without_outliers(blocks: Blocks) -> Series:
 
 def _robust_deviation(steps: Floats) -> float:
     return 1.4826 * float(np.median(abs(steps))) / math.sqrt(2.0) if steps.size else 0.0
-
-
-def is_lasting(blocks: Blocks) -> bool:
-    """Whether most of the rise is left once every sample is the median of those around it."""
-    smooth = blocks.series.holding(_running_median(blocks.series.values, _SHORTEST_RISE))
-    return Blocks(smooth, blocks.sign, blocks.width, 1).depth > _LASTING * blocks.depth
 
 
 def _running_median(values: Floats, width: int) -> Floats:

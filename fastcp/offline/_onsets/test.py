@@ -25,7 +25,7 @@ from ...calibration._simulation import DRAWS, simulate
 from ...noise._fits.plan import FitPlan
 from .locator import Blocks, Location, default_block
 from .long_run import fit_ar, fitted_bridges
-from .survey import Survey, is_lasting, without_outliers
+from .survey import Survey, without_outliers
 
 _NORMAL_SCORES = np.linspace(-9.0, 40.0, 99)
 # What simulation starts from: the formula's p-value, taken at its word.
@@ -160,7 +160,7 @@ class OnsetTest:
             # Ranks would cap a rise that towers over the quiet start, and the mean is free after it.
             from_quiet_start = math.isfinite(evidence.bridge.freedom)
             towers = from_quiet_start and self._log_pvalue(evidence) <= math.log(_PLAIN)
-            if towers and is_lasting(evidence.blocks):
+            if towers and survey.is_lasting:
                 return series, GAUSSIAN
         if survey.width > 1:
             return ranks(series), RANKS
