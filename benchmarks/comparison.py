@@ -1,15 +1,14 @@
 """segment beside ruptures, skchange and fastcpd: python -m benchmarks.comparison
 
-Every method sees the same series. The Turing series are read from $FASTCP_DATA_DIR/tcpd, which holds
-annotations.json and a JSON file for each series, as the Turing Change Point Dataset publishes them.
+Every method sees the same series. The real ones are read from $FASTCP_DATA_DIR: tcpd/ holds
+annotations.json and a JSON file for each series of the Turing Change Point Dataset, and nab/ a gzipped
+CSV file for each series of the Numenta Anomaly Benchmark.
 """
 
 import functools
-import json
 import os
 import time
 from importlib.metadata import version
-from pathlib import Path
 
 import fastcpd
 import numpy as np
@@ -17,9 +16,10 @@ import ruptures as rpt
 from scipy import stats
 from skchange.detectors import FPOP
 
-from fastcp import segment
+from fastcp import AR, segment
 from fastcp.datasets import MANY_CHANGES, many_changes
 from fastcp.metrics import covering, f1_score
+from tests.segment_cases import finds_added_step, numenta_stretches, turing_series
 
 from ._study import Study
 
@@ -29,7 +29,7 @@ RUNS = 30
 
 
 def standardised(x):
-    return (x - x.mean()) / x.std()
+    return (x - x.mean(axis=0)) / x.std(axis=0)
 
 
 def schwarz(x):
@@ -38,14 +38,15 @@ def schwarz(x):
 
 def ruptures_pelt(x):
     """PELT in C, with the usual estimate of white noise under steps: the spread of the differences."""
-    steps = np.diff(x)
-    sigma = (stats.median_abs_deviation(steps, scale="normal") or steps.std()) / np.sqrt(2)
-    return rpt.KernelCPD("linear").fit_predict((x - x.mean()) / sigma, pen=schwarz(x))[:-1]
+    steps = np.diff(x, axis=0)
+    typical = stats.median_abs_deviation(steps, scale="normal")
+    sigma = np.where(typical > 0, typical, steps.std(axis=0)) / np.sqrt(2)
+    return rpt.KernelCPD("linear").fit_predict((x - x.mean(axis=0)) / sigma, pen=schwarz(x))[:-1]
 
 
 def skchange_fpop(x):
     """FPOP finds the optimum of skchange's default PELT, far sooner."""
-    return FPOP().fit_predict(x[:, None])
+    return FPOP().fit_predict(x.reshape(len(x), -1))
 
 
 METHODS = {
@@ -54,7 +55,9 @@ METHODS = {
     "ruptures PELT": ruptures_pelt,
     "skchange": lambda x: skchange_fpop(standardised(x)),
     "fastcpd mean": lambda x: fastcpd.detect_mean(x, cp_only=True).cp_set,
-    "fastcpd AR(1)": lambda x: fastcpd.detect_ar(standardised(x), order=1, cp_only=True).cp_set,
+    "fastcpd AR(1)": lambda x: (
+        fastcpd.detect_ar(standardised(x).reshape(len(x), -1)[:, 0], order=1, cp_only=True).cp_set
+    ),
 }
 TOLD = "skchange, told the noise"
 
@@ -113,16 +116,6 @@ def speed():
         yield count, *(f"{1000 * np.median(each):.3g}" for each in seconds)
 
 
-def turing_series():
-    """The name, samples and annotations of each series that has one channel and no gap."""
-    folder = Path(os.environ["FASTCP_DATA_DIR"], "tcpd")
-    for name, truth in sorted(json.loads((folder / "annotations.json").read_bytes()).items()):
-        if (path := folder / f"{name}.json").exists():
-            first, *others = json.loads(path.read_bytes())["series"]
-            if not others and None not in first["raw"]:
-                yield name, np.array(first["raw"], float), truth
-
-
 @study.part
 def turing():
     """F1 / covering on the Turing series, against all annotators."""
@@ -136,6 +129,44 @@ def turing():
         rows.append([(f1_score(truth, found), covering(truth, found, len(x))) for found in answers])
         yield name, *(f"{f1:.2f} / {cover:.2f}" for f1, cover in rows[-1])
     yield "mean", *(f"{f1:.3f} / {cover:.3f}" for f1, cover in np.mean(rows, axis=0))
+
+
+@study.part
+def numenta():
+    """Steps added to stretches of the Numenta series that are found (%), and changes without one."""
+    if "FASTCP_DATA_DIR" not in os.environ:
+        yield ("skipped: set FASTCP_DATA_DIR to the folder that holds nab/",)
+        return
+    stretches = list(numenta_stretches())
+    yield "method", "full steps", "half steps", "mean changes, untouched"
+    for name, method in METHODS.items():
+        rng, cells = study.rng("numenta"), []
+        for share in (1.0, 0.5):
+            found = [
+                finds_added_step(method, x, share * width, rng) for x, width in stretches * study.runs(2)
+            ]
+            cells.append(f"{100 * np.mean(found):.0f}")
+        yield name, *cells, f"{np.mean([len(method(x)) for x, _ in stretches]):.1f}"
+
+
+@study.part
+def drift():
+    """A walk plus AR(0.5) (Romano et al., 2022): F1 for 9 jumps in 2,000, and false alarms (%)."""
+    t = np.arange(2000)
+    yield "walk's steps", "jump", *METHODS
+    for walk, jump in ((0.05, 3), (0.2, 3), (0.2, 6), (1.0, 6), (1.0, 10)):
+        rng, rows = study.rng(walk, jump), []
+        for _ in range(study.runs(RUNS)):
+            x = AR(0.5).sample(t.size, rng=rng) + walk * rng.standard_normal(t.size).cumsum()
+            truth = np.arange(200, 2000, 200) + rng.integers(-60, 61, 9)
+            changed = x + jump * (np.searchsorted(truth, t, "right") % 2)
+            rows.append(
+                [
+                    (f1_score(truth, method(changed), count_start=False), len(method(x)) > 0)
+                    for method in METHODS.values()
+                ]
+            )
+        yield walk, jump, *(f"{f1:.2f}, {100 * alarms:.0f}" for f1, alarms in np.mean(rows, axis=0))
 
 
 if __name__ == "__main__":

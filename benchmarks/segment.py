@@ -6,6 +6,8 @@ from scipy import signal
 from fastcp import AR, White, segment
 from fastcp.datasets import MANY_CHANGES, many_changes
 from fastcp.metrics import f1_score
+from tests.noises import GAUSSIAN, NOT_GAUSSIAN, SLOW, white
+from tests.segment_cases import CASES
 
 from ._study import Study, percent
 
@@ -85,6 +87,63 @@ def short():
     for design in ("white", "AR 0.5", "AR 0.85", "AR 0.99", "ARMA (0.7; 0.6)"):
         noise, rng = MANY_CHANGES[design][0], study.rng(design, "short")
         yield design, *(percent(alarms(lambda: noise.sample(n, rng=rng), 80)) for n in lengths)  # noqa: B023
+
+
+@study.part
+def noises():
+    """Series with no change that get any (%), with no options."""
+    runs = {100: 200, 500: 200, 5000: 50}
+    walk = {"random walk": lambda *draw: white(*draw).cumsum(axis=0)}
+    yield "noise", *(f"n = {n:,}" for n in runs)
+    for name, draw in (GAUSSIAN | NOT_GAUSSIAN | SLOW | walk).items():
+        tables = (draw(n, study.runs(count), study.rng(name, n)) for n, count in runs.items())
+        yield (
+            name,
+            *(percent([one.indices.size > 0 for one in segment(x, jointly=False)]) for x in tables),
+        )
+
+
+@study.part
+def cases():
+    """Runs with exactly the right answer (%), with no options."""
+    yield "series", "right"
+    for name, (draw, is_right) in CASES.items():
+        rng = study.rng(name)
+        yield name, percent([is_right(segment(draw(rng))) for _ in range(study.runs(200))])
+
+
+@study.part
+def bends():
+    """F1 in 1,200 samples, with known noise / with no options. Sizes are in long-run deviations."""
+    t = np.arange(1200)
+
+    def mix(step, bend):
+        steps = step * ((t >= 200) - 1.0 * (t >= 600) + (t >= 1000))
+        return steps + bend * (np.maximum(t - 400, 0) - 1.5 * np.maximum(t - 800, 0)), range(
+            200, 1200, 200
+        )
+
+    designs = {
+        "one bend of 0.05 a sample": (0.05 * np.maximum(t - 600, 0), [600], 5),
+        "one bend of 0.005": (0.005 * np.maximum(t - 600, 0), [600], 50),
+        "three steps of 3, bends of 0.1 and 0.15": (*mix(3.0, 0.1), 5),
+        "three steps of 2, bends of 0.04 and 0.06": (*mix(2.0, 0.04), 15),
+        "three steps of 1.5, bends of 0.02 and 0.03": (*mix(1.5, 0.02), 30),
+    }
+    models = {"white": White(), "AR(0.5)": AR(0.5)}
+    yield "changes", "margin", *models
+    for name, (mean, truth, margin) in designs.items():
+        cells = []
+        for noise in models.values():
+            draws = noise.sample(t.size, size=study.runs(60), rng=study.rng(name, noise))
+            x = draws + noise.long_run_variance**0.5 * mean[:, None]
+            each = (segment(x, given, jointly=False) for given in (noise, None))
+            scores = (
+                [f1_score(list(truth), one.indices, margin=margin, count_start=False) for one in results]
+                for results in each
+            )
+            cells.append(" / ".join(f"{np.mean(own):.2f}" for own in scores))
+        yield name, margin, *cells
 
 
 def _backgrounds(rng, t):

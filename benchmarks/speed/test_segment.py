@@ -3,25 +3,21 @@
 import numpy as np
 import pytest
 
-from fastcp import AR, White, reference, segment
+from fastcp import AR, White, segment
 from tests.models import ar
-from tests.offline.test_segment_kernels import regression
+from tests.offline.test_segment_kernels import changes, dense_squares, gains, regression
 
 NOISES = pytest.mark.parametrize("noise", [AR(0.5), None], ids=["known AR(1)", "no options"])
 
 
 def check(race, n=1000):
-    case, edges = ar(phi=0.5), np.array([0, 300, 700, n])
-    x = case.model.sample(n, rng=0)
-
-    def ours():
-        fitted = regression(x, case.model)
-        return fitted.split_gains(fitted.fit(edges), np.arange(3), 0)[:-1]
-
-    def dense():
-        return np.nan_to_num(reference.split_scores(x, case.covariance(np.arange(n)), edges[1:-1]) ** 2)
-
-    race.twin(f"split scores given two changes, AR(1), n = {n:,}", ours, dense)
+    case, given = ar(phi=0.5), changes([0, 300, 700, n], [1, 2])
+    x, times = case.model.sample(n, rng=0), np.arange(n)
+    race.twin(
+        f"scores of steps and bends given two changes, AR(1), n = {n:,}",
+        lambda: gains(regression(x, case.model), given, 1, 1)[0][:2, 1:-1],
+        lambda: dense_squares(x, case.covariance(times), times, given)[:, 301:700],
+    )
 
 
 def steps(noise, n, jump=4.0):
@@ -60,3 +56,10 @@ def test_growth(race, noise, jump):
 
     changes = "a change every 1,000" if jump else "no change"
     race.scaling(f"segment, {name(noise)}, {changes}", prepare, sizes=(10**6, 10**7))
+
+
+@pytest.mark.parametrize("jump", [0.0, 4.0])
+def test_a_short_series(race, jump):
+    check(race)
+    x = AR(0.5).sample(1000, rng=0) + jump * (np.arange(1000) // 300 % 2)
+    race.alone(f"segment, no options, n = 1,000, {3 * bool(jump)} changes", lambda: segment(x))

@@ -67,10 +67,14 @@ def check_options(
     arguments.choice(calibration, "calibration", ("auto", "formula", "simulate", "paper"))
     check_seed(rng)
     alpha = arguments.probability(alpha, "alpha")
+    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng, read_robust(robust))
+
+
+def read_robust(robust: Any) -> bool | None:
+    """None stands for "auto"."""
     if not isinstance(robust, bool | np.bool_) and not (isinstance(robust, str) and robust == "auto"):
         raise ValueError(f'robust must be "auto", True or False, not {robust!r:.60}')
-    insisted = None if isinstance(robust, str) else bool(robust)
-    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng, insisted)
+    return None if isinstance(robust, str) else bool(robust)
 
 
 def check_noise(noise: Any) -> NoiseModel | Estimated:

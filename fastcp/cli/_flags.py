@@ -34,6 +34,19 @@ def _robust(text: str) -> bool | str:
         raise argparse.ArgumentTypeError(f"choose from auto, true and false, not {text!r:.60}") from None
 
 
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"choose from true and false, not {text!r:.60}")
+    return text.lower() == "true"
+
+
+def _min_shift(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text  # a share, which segment checks
+
+
 def _value(kind: Any, text: str, **more: Any) -> dict[str, Any]:
     return {"type": kind, "metavar": {int: "N", float: "X", _model: "MODEL"}[kind], "help": text, **more}
 
@@ -110,12 +123,29 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
     "segment": (
-        "where are all the changes of level?",
+        "where are all the steps and bends?",
         {
             "noise": _NOISE,
             "alpha": _ALPHA,
             "n_changes": _value(int, "find exactly this many, significant or not"),
             "min_size": _value(int, "the fewest samples in a segment (default: 2)"),
+            "kinds": {
+                "type": lambda text: text.replace(",", " ").split(),
+                "action": "extend",
+                "metavar": "KINDS",
+                "help": "what may change, of level, slope and variance (default: level,slope)",
+            },
+            "min_shift": {
+                "type": _min_shift,
+                "metavar": "X",
+                "help": "the smallest change of level to report, in the data's units or as in 5%%",
+            },
+            "jointly": {
+                "type": _truth,
+                "metavar": "{true,false}",
+                "help": "whether the columns change together (default: true)",
+            },
+            "robust": {**_ROBUST, "help": "whether to allow for tails (default: with fitted noise)"},
             **_TREND,
             **_BACKGROUND,
         },

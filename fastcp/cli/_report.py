@@ -7,7 +7,14 @@ import numpy as np
 
 from .._engine.backgrounds import FittedBackground
 from .._engine.ranks import GAUSSIAN
-from ..offline import BumpResult, CovarianceChangeResult, MeanShiftResult, OnsetResult, Segmentation
+from ..offline import (
+    BumpResult,
+    CovarianceChangeResult,
+    MeanShiftResult,
+    OnsetResult,
+    Segmentation,
+    Segmentations,
+)
 from ..offline._result import _plain
 from ._flags import in_flags
 from ._rows import Rows
@@ -18,9 +25,20 @@ _LISTED = 4
 def report(result: Any, rows: Rows, covariates: list[str]) -> Iterator[str]:
     span = "" if rows.labels is None else f", {_label(rows, 0)} to {_label(rows, -1)}"
     yield f"{listed(rows.names)}: {len(rows):,} rows{span}"
+    if isinstance(result, Segmentations):
+        for name, one in zip(rows.names, result, strict=True):
+            yield f"{listed([name])}:"
+            yield from (f"  {line}" for line in _findings(one, rows, covariates))
+    else:
+        yield from _findings(result, rows, covariates)
+
+
+def _findings(result: Any, rows: Rows, covariates: list[str]) -> Iterator[str]:
     yield from (_segmentation if isinstance(result, Segmentation) else _one_change)(result, rows)
-    if len(rows.names) == 1:
-        yield from _background(result.background, covariates)
+    if not np.ndim(result.background.slope):
+        yield from _background(
+            result.background, covariates, "slope" in "".join(getattr(result, "kinds", ()))
+        )
     if getattr(result, "route", GAUSSIAN) != GAUSSIAN:
         yield f"the noise is not taken to be Gaussian (route: {result.route})"
     for caution in getattr(result, "cautions", ()):
@@ -56,15 +74,29 @@ def listed(names: list[str]) -> str:
 
 def _segmentation(result: Segmentation, rows: Rows) -> Iterator[str]:
     yield f"changes detected: {len(result.indices) or 'none'}"
-    intervals, means = result.confidence_intervals(), np.reshape(result.means, (-1, len(rows.names)))
-    for number, index in enumerate(result.indices):
-        levels = f", level {means[number, 0]:.6g} to {means[number + 1, 0]:.6g}" * (means.shape[1] == 1)
+    intervals = result.confidence_intervals()
+    for number, (index, kind) in enumerate(zip(result.indices, result.kinds, strict=True)):
+        what = _change(result, number) if result.means.ndim == 1 else f", {kind}" * (kind != "level")
         interval = _interval(rows, *intervals[number])
-        yield f"at {_place(rows, index)}{interval}{levels} ({_p(result.pvalues[number])})"
+        yield f"at {_place(rows, index)}{interval}{what} ({_p(result.pvalues[number])})"
+    if result.spikes.size:
+        yield f"spikes set aside: {result.spikes.size:,}"
 
 
-def _background(fit: FittedBackground, covariates: list[str]) -> Iterator[str]:
-    if fit.slope:
+def _change(result: Segmentation, number: int) -> str:
+    kind, size = result.kinds[number], result.sizes[number]
+    if kind == "variance":
+        return f", standard deviation {size:+.6g}"
+    before, after = result.slopes[number : number + 2]
+    if not (before or after):
+        return f", level {result.means[number]:.6g} to {result.means[number + 1]:.6g}"
+    return f", level {size:+.6g}" * ("level" in kind) + f", slope {before:+.3g} to {after:+.3g}" * (
+        "slope" in kind
+    )
+
+
+def _background(fit: FittedBackground, covariates: list[str], bent: bool) -> Iterator[str]:
+    if fit.slope and not bent:
         yield f"under the whole series, a trend of slope {fit.slope:+.3g}"
     if fit.periods:
         yield f"cycles of {', '.join(f'{period:.6g}' for period in fit.periods)} samples"

@@ -113,7 +113,7 @@ class Segmenter(BaseChangeDetector):
 
     Parameters
     ----------
-    noise, alpha, n_changes, min_size, trend, period, nan_policy
+    noise, alpha, n_changes, min_size, kinds, min_shift, robust, trend, period, nan_policy
         As in `fastcp.segment`.
 
     Examples
@@ -131,11 +131,15 @@ class Segmenter(BaseChangeDetector):
         alpha: float = 0.05,
         n_changes: int | None = None,
         min_size: int = 2,
+        kinds: Any = ("level", "slope"),
+        min_shift: float | str = 0.0,
+        robust: str | bool = "auto",
         trend: str | bool | None = "auto",
         period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         self.noise, self.alpha, self.n_changes, self.min_size = noise, alpha, n_changes, min_size
+        self.kinds, self.min_shift, self.robust = kinds, min_shift, robust
         self.trend, self.period, self.nan_policy = trend, period, nan_policy
 
     def fit(self, X: Data, y: Data = None) -> Self:
@@ -148,9 +152,14 @@ class Segmenter(BaseChangeDetector):
         return self._segment(X).indices
 
     def predict_all(self, X: Data) -> dict[str, Any]:
-        """The "changepoints", their "pvalues", and the whole "segmentation"."""
+        """The "changepoints", their "pvalues" and "kinds", and the whole "segmentation"."""
         result = self._segment(X)
-        return {"changepoints": result.indices, "pvalues": result.pvalues, "segmentation": result}
+        return {
+            "changepoints": result.indices,
+            "pvalues": result.pvalues,
+            "kinds": result.kinds,
+            "segmentation": result,
+        }
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -51,6 +51,10 @@ class Process:
     def sampler(self) -> Sampler:
         return sampler(self.model, self.sampling)
 
+    def autocovariance(self, count: int) -> Floats:
+        """At the first `count` lags of the grid."""
+        return self.model._column(count, self.sampling.step or 1.0)
+
     def correlation(self, lag: int) -> float:
         """That of two samples `lag` apart, at their mean spacing."""
         sampling = self.sampling

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from ._covariance_change import CovarianceChangeResult, covariance_change
     from ._mean_shift import MeanShiftResult, mean_shift
     from ._onset import OnsetResult, onset
-    from ._segment import Segmentation, segment
+    from ._segment import Segmentation, Segmentations, segment
 
 __all__ = [
     "BumpResult",
@@ -17,6 +17,7 @@ __all__ = [
     "MeanShiftResult",
     "OnsetResult",
     "Segmentation",
+    "Segmentations",
     "bump",
     "covariance_change",
     "mean_shift",
@@ -31,6 +32,6 @@ __getattr__ = lazy_names(
         "_covariance_change": ("CovarianceChangeResult", "covariance_change"),
         "_mean_shift": ("MeanShiftResult", "mean_shift"),
         "_onset": ("OnsetResult", "onset"),
-        "_segment": ("Segmentation", "segment"),
+        "_segment": ("Segmentation", "Segmentations", "segment"),
     },
 )

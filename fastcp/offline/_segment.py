@@ -1,7 +1,8 @@
-"""Any number of changes of level, with no penalty to guess."""
+"""Any number of changes, with no penalty to guess."""
 
-import math
-from dataclasses import replace
+import contextlib
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,32 +10,29 @@ import numpy as np
 from .._core import arguments, work
 from .._core.input import Input
 from .._core.series import Series
-from .._core.types import Data, Floats, Integers
-from .._design.request import read_background, read_trend
-from .._design.terms import Phases
+from .._core.types import Data, Integers
+from .._design.request import BackgroundRequest, read_background, read_trend
 from .._engine.backgrounds import stacked
-from .._engine.options import check_noise
+from .._engine.options import fewest_samples, read_noise, read_robust
+from .._kernels.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel
-from ..noise._backends import require_support
-from ..noise._estimated import plan_for
-from ..noise._fits.plan import FEWEST_SAMPLES
-from ..noise._process import scaled, variance
-from ._segmenting._channel import SAME_ROWS, Channel, prepare
-from ._segmenting._confirming import confirm
-from ._segmenting._learning import learn
-from ._segmenting._regression import Regression
-from ._segmenting._result import Profiles, Segmentation
-from ._segmenting._search import FALL
-from ._segmenting._spikes import remove_spikes
-from ._segmenting._state import Problem, State
-from ._segmenting._terms import Terms
-from ._segmenting._transitions import sharpen_transitions
+from ..noise._fits.plan import FitPlan
+from ..noise._process import scaled
+from ._segments.cautions import of_segmentation
+from ._segments.confirming import confirmed, with_count
+from ._segments.cycles import FEWEST_CYCLES
+from ._segments.describing import described, of_constant
+from ._segments.findings import Findings, MinShift, located, worth_knowing
+from ._segments.model import Model, fit_model, fit_with_any_cycles
+from ._segments.problem import Problem
+from ._segments.result import Segmentation, Segmentations
+from ._segments.transitions import sharpened
+from ._segments.variance import with_variance_changes
 
-__all__ = ["Segmentation", "segment"]
+__all__ = ["Segmentation", "Segmentations", "segment"]
 
 _TRENDS = {"auto": None, "linear": True, "none": False}
-# The terms have settled when a new fit would move them by a fraction of their standard error.
-_MOST_SEARCHES, _SETTLED_DEVIANCE = 4, 0.25
+_KINDS = "variance", "level", "slope", "level and slope"
 
 
 def segment(
@@ -44,6 +42,10 @@ def segment(
     alpha: float = 0.05,
     n_changes: int | None = None,
     min_size: int = 2,
+    kinds: str | Collection[str] = ("level", "slope"),
+    min_shift: float | str = 0.0,
+    jointly: bool = True,
+    robust: str | bool = "auto",
     trend: str | bool | None = "auto",
     period: Any = None,
     covariates: Data = None,
@@ -52,8 +54,8 @@ def segment(
     axis: int = 0,
     workers: int | None = None,
     progress: bool = False,
-) -> Segmentation:
-    """Find every change of level in a series with correlated noise.
+) -> Any:
+    """Find every step and bend in a series with correlated noise.
 
     Each change must pass the likelihood ratio test of Keshavarz, Scott and Nguyen (2018, Appendix A)
     with the others in place. Windows of all scales propose them, narrowest first (Baranowski, Chen and
@@ -64,20 +66,29 @@ def segment(
     x : array_like
         A series, or a table whose columns are channels that change together, in any units.
     noise : NoiseModel or Estimated, optional
-        A model is taken as known and Gaussian, in each channel. By default AR noise is fitted together
-        with the changes, and heavy tails and a drifting variance are allowed for.
+        A model is taken as known, in each channel. By default the noise is fitted together with the
+        changes: AR noise, with a slow component if it needs one.
     alpha : float
         The chance of any false change.
     n_changes : int, optional
         Return exactly this many changes, significant or not.
     min_size : int
-        The fewest samples in a segment. Unless it is 1, an isolated spike is set aside.
+        The fewest samples in a segment. Unless it is 1, spikes are set aside.
+    kinds : collection of {"level", "slope", "variance"}
+        What may change.
+    min_shift : float or str
+        The smallest change of level worth reporting, in the data's units or as in "5%".
+    jointly : bool
+        With False each column is its own series, and the result is a `Segmentations`.
+    robust : {"auto", True, False}
+        Whether to allow for heavy tails, bursts and a variance that drifts. "auto" does so where the
+        noise is fitted and is not Gaussian.
     trend : {"auto", "linear", "none"}
-        Whether one straight line runs under all the segments. "auto" decides by Schwarz's criterion.
-        True means "linear", and False or None "none".
+        "linear" is one straight line under all the segments and "none" makes them flat, so both rule
+        out bends. True means "linear", and False or None "none".
     period : number, timedelta, str or list, optional
-        The length of a cycle to fit, in samples or as in "1D"; several such; or "auto" to find them.
-        Unless it is "none", any other sinusoid that stands far above the noise is removed too.
+        The length of a cycle to fit, in samples or as in "1D", or several such. By default, as with
+        "auto", cycles are found; "none" fits none.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
     times : array_like, optional
@@ -98,44 +109,139 @@ def segment(
     >>> fastcp.segment(flow)
     Segmentation(1 change, indices=[28])
     """
-    noise, alpha = check_noise(noise), arguments.probability(alpha, "alpha")
-    min_size = arguments.count(min_size, "min_size")
-    count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
+    plan = read_noise(noise)
     sloped = _TRENDS[read_trend(trend)]
+    mask, variances = _read_kinds(kinds, sloped)
+    count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
+    least = _read_min_shift(min_shift)
+    if count is not None and (least.size or variances):
+        raise ValueError('n_changes cannot go with min_shift or kinds="variance"; leave one of them out')
+    if not isinstance(jointly, bool | np.bool_):
+        raise TypeError(f"jointly must be True or False, not {jointly!r:.60}")
+    alpha = arguments.probability(alpha, "alpha")
+    min_size = arguments.count(min_size, "min_size")
+    problem = Problem(0, plan, alpha, count, min_size, mask, sloped, read_robust(robust))
     settings = work.using(workers, progress)
 
-    data = Input(x, times, nan_policy, axis, FEWEST_SAMPLES if isinstance(noise, Estimated) else 2)
+    data = Input(x, times, nan_policy, axis, fewest_samples(plan))
     if len(data.shape) > 1:
         raise ValueError(f"x must be a series or a table of channels, not of {len(data.shape) + 1} axes")
-    columns = list(data)
-    rows = _shared_rows(columns)
-    finds_cycles = not (isinstance(period, str) and period == "none")
-    n = data.length if rows is None else rows.size
-    problem = Problem(n, noise, alpha, count, min_size, sloped, finds_cycles)
-    request = replace(read_background(data, "none", period, covariates), spare=1, fewest_cycles=2)
-    backgrounds = [request.backgrounds(series)[0] for series in columns]
-    _check_room(problem, max(max(one.periods, default=0) for one in backgrounds), columns)
-    with settings, work.counting("rounds"):
-        terms = list(map(Terms.first_fit, columns, backgrounds))
-        for remaining in reversed(range(_MOST_SEARCHES)):
-            left = [one.left() for one in terms]
-            varying = [number for number, series in enumerate(left) if series.spread]
-            if not varying:
-                edges = np.arange((count or 0) + 2) * n // ((count or 0) + 1)
-                return _result(data, terms, rows, problem, edges, np.ones(count or 0), _flat(edges), {})
-            pairs = [(left[number], backgrounds[number].phases) for number in varying]
-            channels = work.spread(lambda pair: _channel(*pair, rows, problem), pairs, "channels")
-            state, pvalues = confirm(learn(problem, channels))
-            regressions = dict(zip(varying, state.regressions, strict=True))
-            refits = {j: terms[j].refitted(one, state.edges) for j, one in regressions.items()}
-            if not remaining or max(gain for _, gain in refits.values()) < _SETTLED_DEVIANCE:
-                break
-            terms = [refits[j][0] if j in refits else one for j, one in enumerate(terms)]
-    if isinstance(noise, Estimated) and noise.model is not None:
-        for fit, channel in zip(state.fits, channels, strict=True):
-            plan_for(noise).warn(fit._replace(model=scaled(fit.model, channel.unit)))
-    edges, profiles = _locate(state)
-    return _result(data, terms, rows, problem, edges, pvalues, profiles, regressions)
+    finds_cycles = period is None or (isinstance(period, str) and period == "auto")
+    request = read_background(data, "none", None if finds_cycles else period, covariates)
+    request = replace(request, spare=1, fewest_cycles=FEWEST_CYCLES)
+    job = _Job(data, problem, request, finds_cycles, variances, least)
+    with settings:
+        if jointly:
+            with work.counting("rounds"):
+                return job.run(list(data), bool(data.shape))
+        numbers = range(len(data.rows))
+        results = work.spread(
+            lambda j: job.run([data.reader.read(data.rows[j], j)], False), numbers, "series"
+        )
+    return Segmentations(tuple(results), tuple(numbers if data.names is None else data.names), data.axis)
+
+
+@dataclass(frozen=True)
+class _Job:
+    data: Input
+    problem: Problem
+    request: BackgroundRequest
+    finds_cycles: bool
+    variances: bool
+    least: MinShift
+
+    def run(self, columns: list[Series], table: bool) -> Segmentation:
+        rows = _shared_rows(columns)
+        tests = 1 + (self.variances and bool(self.problem.kinds))  # which share alpha
+        n = self.data.length if rows is None else rows.size
+        problem = replace(self.problem, n=n, alpha=self.problem.alpha / tests)
+        backgrounds = [self.request.backgrounds(series)[0] for series in columns]
+        _check_room(problem, max(max(one.periods, default=0) for one in backgrounds), columns)
+        model = (fit_with_any_cycles if self.finds_cycles else fit_model)(
+            problem, columns, backgrounds, rows
+        )
+        if (state := model.state) is None:
+            findings = Findings.evenly(n, problem.count or 0, problem.kinds & LEVEL or SLOPE)
+            return self._result(model, findings, rows, table)
+        state = sharpened(state) if problem.fitted else state
+        state = state if problem.count is None else with_count(state, problem.count)
+        state, pvalues = confirmed(replace(model, state=state))
+        state, findings = located(*worth_knowing(state, pvalues, self.least))
+        if self.variances:
+            findings = with_variance_changes(findings, state, rows)
+        findings = findings._replace(pvalues=np.minimum(tests * findings.pvalues, 1.0))
+        return self._result(replace(model, state=state), findings, rows, table)
+
+    def _result(
+        self, model: Model, findings: Findings, rows: Integers | None, table: bool
+    ) -> Segmentation:
+        state, plan = model.state, self.problem.noise
+        numbers = {column: number for number, column in enumerate(model.varying)}
+        parts = [
+            described(terms, state, numbers[j], findings)
+            if state and j in numbers
+            else of_constant(terms, findings)
+            for j, terms in enumerate(model.terms)
+        ]
+        if state and isinstance(plan, FitPlan) and plan.model is not None:
+            for channel, noise in zip(state.channels, state.noises, strict=True):
+                fit = noise.fit()
+                plan.warn(fit._replace(model=scaled(fit.model, channel.unit)))
+        means, slopes, sizes, fitted, fits, background, spikes = parts[0]
+        if table:
+            means = np.column_stack([part.means for part in parts])
+            slopes = np.column_stack([part.slopes for part in parts])
+            sizes = np.column_stack([part.sizes for part in parts])
+            fitted = np.stack([part.fitted for part in parts], 1 - self.data.axis)
+            fits = tuple(part.noise for part in parts)  # type: ignore[assignment]
+            background = stacked([part.background for part in parts], self.data.shape)
+            spikes = np.unique(np.concatenate([part.spikes for part in parts]))
+        indices, profiles = findings.places, findings.profiles
+        if rows is not None:
+            indices, profiles = rows[indices], replace(profiles, positions=rows[profiles.positions])
+        return Segmentation(
+            indices=indices,
+            labels=[self.data.label(index) for index in indices.tolist()],
+            kinds=[_KINDS[kind] for kind in findings.kinds.tolist()],
+            sizes=sizes,
+            pvalues=findings.pvalues,
+            means=means,
+            slopes=slopes,
+            slope=background.slope,
+            spikes=spikes,
+            background=background,
+            fitted=fitted,
+            noise=plan if isinstance(plan, NoiseModel) else fits,
+            cautions=of_segmentation(state, self.finds_cycles) if state else (),
+            alpha=self.problem.alpha,
+            _profiles=profiles,
+        )
+
+
+def _read_kinds(kinds: Any, sloped: bool | None) -> tuple[int, bool]:
+    """The mask of those of the mean, and whether the variance may change."""
+    names = [kinds] if isinstance(kinds, str) or not isinstance(kinds, Collection) else list(kinds)
+    for name in names or [kinds]:
+        arguments.choice(name, "each of kinds", ("level", "slope", "variance"))
+    mask = LEVEL * ("level" in names) + SLOPE * ("slope" in names and sloped is None)
+    if not mask and "variance" not in names:
+        raise ValueError('kinds="slope" needs trend="auto", as any other trend rules out bends')
+    return mask, "variance" in names
+
+
+def _read_min_shift(value: Any) -> MinShift:
+    if not isinstance(value, str):
+        least = MinShift(arguments.real(value, "min_shift"))
+    else:
+        least = MinShift(-1.0)
+        with contextlib.suppress(ValueError):
+            if value.rstrip().endswith("%"):
+                least = MinShift(float(value.rstrip()[:-1]) / 100, relative=True)
+    if not 0 <= least.size < np.inf:
+        raise ValueError(
+            f'min_shift must be a number from 0, or a share such as "5%", not {value!r:.60}'
+        )
+    return least
 
 
 def _shared_rows(columns: list[Series]) -> Integers | None:
@@ -162,105 +268,3 @@ def _check_room(problem: Problem, period: float, columns: list[Series]) -> None:
         raise ValueError(
             f"period must be at most half the number of samples, {span // 2}, not {period:g}"
         )
-
-
-def _channel(series: Series, phases: Phases | None, rows: Integers | None, problem: Problem) -> Channel:
-    noise = problem.noise
-    ranks = SAME_ROWS
-    if series.positions is not None and series.n < problem.n:
-        every = np.arange(series.length) if rows is None else rows
-        ranks = np.append(np.searchsorted(series.positions, every), series.n)
-    unit = series.spread
-    if isinstance(noise, NoiseModel):
-        require_support(noise, series.sampling)
-        unit = math.sqrt(variance(noise))
-    channel = prepare(
-        series, unit, ranks, *((phases.all_codes(), phases.count) if phases else (None, 0))
-    )
-    if problem.min_size > 1:
-        remove_spikes(channel.values, channel.floor)
-        if isinstance(noise, Estimated):
-            sharpen_transitions(channel.values, channel.floor)
-    return channel
-
-
-def _flat(edges: Integers) -> Profiles:
-    """Where nothing varies, each change could be anywhere between its neighbours."""
-    ends = np.column_stack([edges[:-2] + 1, edges[2:] - 1]).ravel()
-    return Profiles(ends, np.zeros(ends.size), np.arange(0, ends.size, 2))
-
-
-def _locate(state: State) -> tuple[Integers, Profiles]:
-    """Put each change at the median of its likelihood, which errs by less than the peak does."""
-    edges, search = state.edges.copy(), state.search()
-    owners, places, falls = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
-    for changes, gains, (best, first, last, median) in search.profiles(
-        edges, np.ones(state.count, bool), FALL
-    ):
-        edges[changes + 1], sizes = median, last - first + 1
-        owners.append(np.repeat(changes, sizes))
-        places.append(np.arange(sizes.sum()) + np.repeat(last + 1 - np.cumsum(sizes), sizes))
-        falls.append(np.repeat(gains[best], sizes) - gains[places[-1]])
-    owner = np.concatenate(owners)
-    order = np.argsort(owner, kind="stable")
-    starts = np.searchsorted(owner[order], np.arange(state.count))
-    return edges, Profiles(np.concatenate(places)[order], np.concatenate(falls)[order], starts)
-
-
-def _result(
-    data: Input,
-    terms: list[Terms],
-    rows: Integers | None,
-    problem: Problem,
-    edges: Integers,
-    pvalues: Floats,
-    profiles: Profiles,
-    regressions: dict[int, Regression],
-) -> Segmentation:
-    known = problem.noise if isinstance(problem.noise, NoiseModel) else None
-    parts = [_describe(one, regressions.get(number), edges) for number, one in enumerate(terms)]
-    means, fitted, noise, background = parts[0]
-    if data.shape:
-        means, fitted, noise, background = zip(*parts, strict=True)
-        means = np.column_stack(means)
-        fitted = np.stack(fitted, 1 - data.axis)
-        background = stacked(list(background), data.shape)
-    indices = edges[1:-1]
-    if rows is not None:
-        indices, profiles = rows[indices], replace(profiles, positions=rows[profiles.positions])
-    return Segmentation(
-        indices=indices,
-        labels=[data.label(index) for index in indices.tolist()],
-        pvalues=pvalues,
-        means=means,
-        slope=background.slope,
-        background=background,
-        fitted=fitted,
-        noise=known or noise,
-        alpha=problem.alpha,
-        _profiles=profiles,
-    )
-
-
-def _describe(terms: Terms, regression: Regression | None, edges: Integers) -> tuple[Any, Any, Any, Any]:
-    """One channel's means, fitted values, noise and background, in its own units."""
-    if regression is None:
-        fitted = terms.series.spread_out(terms.series.values.copy())
-        return np.full(edges.size - 1, terms.left().pivot), fitted, None, terms.described(0.0, ())
-    channel, levels = regression.channel, regression.fit(edges, exact=True)
-    series, own = channel.series, levels.edges
-    means, slope, fitted = levels.values[0].copy(), 0.0, regression.mean(levels)
-    if levels.slope:
-        ends = np.clip([own[:-1], own[1:] - 1], 0, channel.n - 1)
-        means += levels.slope * channel.ramp[ends].mean(axis=0)
-        slope = channel.unit * levels.slope / float(series.sampling.times[-1])
-    means[own[:-1] == own[1:]] = np.nan
-    if channel.cycle is not None:
-        fitted += channel.cycle[channel.phases]
-    if channel.waves is not None:
-        fitted += channel.waves
-    fitted *= channel.unit
-    fitted += channel.center + terms.curve
-    noise = scaled(regression.model, channel.unit)
-    background = terms.described(slope, channel.wave_periods)
-    return channel.center + channel.unit * means, series.spread_out(fitted), noise, background

@@ -3,17 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 from .._core.types import Data
-from ..offline import Segmentation
+from ..offline import Segmentation, Segmentations
 from ..offline._result import Result
 from ._one_change import draw_test
-from ._segments import draw_segments
+from ._segments import draw_one_of, draw_segments
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def result(
-    result: Result | Segmentation,
+    result: Result | Segmentation | Segmentations,
     x: Data,
     *,
     times: Data = None,
@@ -52,6 +52,8 @@ def result(
     >>> figure.axes[0].get_title("left").startswith("Shift of -248 at 1899")
     True
     """
+    if isinstance(result, Segmentations):
+        return draw_one_of(result, x, times, column, figure)
     if isinstance(result, Segmentation):
         return draw_segments(result, x, times, column, figure)
     if isinstance(result, Result):

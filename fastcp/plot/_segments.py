@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._core.types import Data
-from ..offline import Segmentation
+from .._core.types import Data, Floats
+from ..offline import Segmentation, Segmentations
 from ._columns import Table, along
 from ._figure import FIT, counted, finish
 from ._panel import Panel, panels
@@ -24,24 +24,55 @@ def draw_segments(
 ) -> "Figure":
     axis = _time_axis(result)
     table = Table(x, result.fitted.shape, axis)
-    places, timeline = _channels(table, column), Timeline(table.n, x, times, table.axis)
+    places = _channels(table, column)
+    note = ""
+    if column is None and table.shape and len(places) < table.shape[0]:
+        note = f" (the first {len(places)} of {table.shape[0]:,} channels)"
+    fits = [along(result.fitted, axis, place) for place in places]
+    return _draw(result, fits, table, places, Timeline(table.n, x, times, table.axis), figure, note)
+
+
+def draw_one_of(
+    results: Segmentations, x: Data, times: Data, column: Any, figure: "Figure | None"
+) -> "Figure":
+    shape = [results[0].fitted.size]
+    if len(results) > 1 or np.ndim(x) > 1:
+        shape.insert(1 - results._axis, len(results))
+    table = Table(x, tuple(shape), results._axis)
+    place = table.find(column)
+    result = results[place[0] if place else 0]
+    return _draw(
+        result, [result.fitted], table, [place], Timeline(table.n, x, times, table.axis), figure, ""
+    )
+
+
+def _draw(
+    result: Segmentation,
+    fits: list[Floats],
+    table: Table,
+    places: list[tuple[int, ...]],
+    timeline: Timeline,
+    figure: "Figure | None",
+    note: str,
+) -> "Figure":
     columns, intervals = [table.values(place) for place in places], result.confidence_intervals()
     heights = [max(2.4 / len(places), 1.1)] * len(places) + [1.0] * bool(result.indices.size)
     figure, stacked = panels(figure, timeline, heights)
-    for panel, place, values in zip(stacked, places, columns, strict=False):
+    for panel, place, values, fitted in zip(stacked, places, columns, fits, strict=False):
         panel.data(values, table.name(place))
-        fitted = along(result.fitted, axis, place)
         level = np.count_nonzero(abs(np.diff(fitted[:1000])) > 0) <= result.indices.size
         style = "steps-post" if level else "default"
         panel.trace(fitted, color=FIT, lw=1.8, drawstyle=style, label="fit")
         panel.spans(intervals[:, 0], intervals[:, 1], "95% interval")
-        panel.rules(result.indices, "change")
+        kinds = np.array(result.kinds, str)
+        panel.rules(result.indices[np.char.startswith(kinds, "level")], "change")
+        panel.rules(result.indices[kinds == "slope"], "bend", ls="--")
+        panel.rules(result.indices[kinds == "variance"], "change of variance", ls=":")
+        if result.spikes.size and result.fitted.ndim == 1:
+            panel.dots(result.spikes, values[result.spikes], label="spike", fillstyle="none")
     if result.indices.size:
         _pvalues(stacked[-1], result)
-    title = _finding(result, timeline)
-    if column is None and table.shape and len(places) < table.shape[0]:
-        title += f" (the first {len(places)} of {table.shape[0]:,} channels)"
-    return finish(figure, [panel.axes for panel in stacked], title)
+    return finish(figure, [panel.axes for panel in stacked], _finding(result, timeline) + note)
 
 
 def _time_axis(result: Segmentation) -> int:

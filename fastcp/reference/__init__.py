@@ -39,7 +39,7 @@ from ._covariances import (
     white_covariance,
 )
 from ._onset import onset_estimates
-from ._segment import split_scores
+from ._segment import piecewise_scores, split_scores
 from ._steps import step_scores
 
 __all__ = [
@@ -62,6 +62,7 @@ __all__ = [
     "logdet_toeplitz",
     "matern_covariance",
     "onset_estimates",
+    "piecewise_scores",
     "polynomial_decay_covariance",
     "powered_exponential_covariance",
     "rational_spectrum_covariance",

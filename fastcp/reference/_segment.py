@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._background import change_scores
+
 
 def split_scores(
     x: ArrayLike, covariance: np.ndarray, indices: ArrayLike = (), *, trend: ArrayLike | None = None
@@ -35,3 +37,38 @@ def split_scores(
     contrasts = steps - basis @ (basis.T @ steps)
     contrasts[:, taken] = np.nan
     return np.linalg.solve(factor, values) @ contrasts / np.linalg.norm(contrasts, axis=0)
+
+
+def piecewise_scores(
+    x: ArrayLike,
+    covariance: np.ndarray,
+    times: ArrayLike,
+    steps: ArrayLike = (),
+    bends: ArrayLike = (),
+    *,
+    trend: bool = False,
+) -> np.ndarray:
+    """The z-scores of a step and of a bend at each t, as two rows, with other steps and bends in place.
+
+    A step at t adds 1 from sample t on. A bend at t turns the mean about that sample, and leaves the
+    slope after it as it is. A score is NaN where the mean can already change in that way.
+
+    Parameters
+    ----------
+    x : array_like
+        The series.
+    covariance : ndarray
+        That of its noise, Σ.
+    times : array_like
+        The time of each sample.
+    steps, bends : array_like of int
+        The other changes.
+    trend : bool
+        Whether the last segment may slope.
+    """
+    when = np.asarray(times, float)
+    rises = np.tril(np.ones((when.size, when.size)))
+    turns = np.maximum(when[None, :] - when[:, None], 0.0)
+    others = [rises[:, np.append(0, steps).astype(int)], turns[:, np.asarray(bends, int)]]
+    background = np.column_stack(others + [when] * trend)
+    return np.array([change_scores(x, covariance, shapes, background) for shapes in (rises, turns)])

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import select
 import signal
 import subprocess
@@ -264,3 +265,17 @@ def test_robust(run, flag, route):
 def test_cautions_are_printed(run):
     np.save("line.npy", np.random.default_rng(0).standard_normal(400) + 0.02 * np.arange(400))
     assert "A straight line fits clearly better" in run("mean-shift line.npy")[1]
+
+
+def test_segment_names_bends_and_takes_columns_alone(tmp_path, capsys):
+    path = tmp_path / "x.csv"
+    pd.DataFrame({"up": X, "vee": X[::-1] + 0.3 * abs(np.arange(400) - 250)}).to_csv(path, index=False)
+    assert (
+        main(["segment", str(path), "--jointly", "false", "--min-shift", "5", "--robust", "true"]) == 0
+    )
+    up, vee = capsys.readouterr().out.split("\nvee:")
+    assert "at index 300" in up
+    level, before, after = re.search(r"level (\S+) .*slope (\S+) to (\S+) ", vee, re.DOTALL).groups()
+    assert [float(level), float(before), float(after)] == pytest.approx([-9, -0.3, 0.3], rel=0.1)
+    assert main(["segment", str(path), "--column", "vee", "--kinds", "level,variance", "--json"]) == 0
+    assert "slope" not in json.loads(capsys.readouterr().out)["kinds"]

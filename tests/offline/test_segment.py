@@ -203,9 +203,21 @@ def test_the_result():
         json.loads(json.dumps(result.to_dict(), allow_nan=False))["indices"] == result.indices.tolist()
     )
     frame = result.to_frame()
-    assert list(frame) == ["index", "label", "low", "high", "pvalue", "before", "after"]
+    assert list(frame) == [
+        "index",
+        "label",
+        "low",
+        "high",
+        "pvalue",
+        "before",
+        "after",
+        "kind",
+        "size",
+        "slope_before",
+        "slope_after",
+    ]
     assert frame["after"].tolist() == result.means[1:].tolist()
-    assert segment(white(10)).to_frame().shape == (0, 7)
+    assert segment(white(10)).to_frame().shape == (0, 11)
     with pytest.raises(AttributeError):
         result.indices = None
 

@@ -2,89 +2,133 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from fastcp import AR, PolynomialDecay, reference, segment
 from fastcp._core.input import single_series
-from fastcp._kernels import segments
-from fastcp.offline._segmenting._channel import SAME_ROWS, prepare
-from fastcp.offline._segmenting._regression import Regression
+from fastcp._kernels import choices, medians
+from fastcp._kernels.jit import read_only
+from fastcp._kernels.piecewise import BOTH, LEVEL, SLOPE
+from fastcp._kernels.piecewise_scan import ALONE, WITH_NEXT, split_gains
+from fastcp.noise._process import Process
+from fastcp.offline._segments.changes import Changes
+from fastcp.offline._segments.regression import Regression
+from fastcp.offline._segments.weights import EVEN, of_process
 
 from ..models import MODELS, every_model_and_sampling, polynomial, sample_times
 
 
-def regression(x, model, times=None, sloped=False):
+def regression(x, model, times=None):
     series = single_series(x, times, "raise", 2)
-    return Regression(prepare(series, 1.0, SAME_ROWS, None, 0), model, sloped)
+    return Regression(series.values, of_process(Process(model, series.sampling)))
 
 
-def dense_costs(x, covariance, indices, trend=None):
-    scores = [
-        reference.split_scores(x, covariance, np.delete(indices, i), trend=trend)[index]
-        for i, index in enumerate(indices)
-    ]
-    return np.square(scores)
+def changes(edges, kinds, trend=False):
+    return Changes(np.array(edges), np.array([0, *kinds, SLOPE * trend]))
+
+
+def gains(ours, given, first, last):
+    lines, weights = ours.fit(given), ours.weights
+    fit = lines.edges, lines.kinds, lines.solution, lines.inverse
+    return split_gains(ours.weighted, weights.table, weights.times, *fit, first, last, True)
+
+
+def dense_squares(x, covariance, times, given):
+    places, kinds = given.edges[1:-1], given.kinds[1:-1]
+    others = places[kinds & LEVEL > 0], places[kinds & SLOPE > 0]
+    return np.nan_to_num(
+        reference.piecewise_scores(x, covariance, times, *others, trend=given.sloped) ** 2
+    )
+
+
+def dense_cost(x, covariance, times, given, number):
+    place, kind, rest = given.edges[number + 1], given.kinds[number + 1], given.without(number)
+    if kind != BOTH:
+        return dense_squares(x, covariance, times, rest)[kind - 1, place]
+    stepped = rest.plus(np.array([place]), np.array([LEVEL]))
+    both = dense_squares(x, covariance, times, rest)[0], dense_squares(x, covariance, times, stepped)[1]
+    return sum(both)[place]
 
 
 @every_model_and_sampling
 def test_each_change_is_tested_exactly(case, sampling):
-    times, edges = sample_times(sampling, 70), np.array([0, 1, 4, 20, 22, 25, 50, 68, 70])
+    times = sample_times(sampling, 70)
     x, covariance = case.model.sample(70, times=times, rng=0) + 0.05 * times, case.covariance(times)
-    for trend in (None, times):
-        levels = regression(x, case.model, times, trend is not None).fit(edges, exact=True)
-        costs = dense_costs(x, covariance, edges[1:-1], trend)
-        np.testing.assert_allclose(levels.costs(), costs, rtol=1e-6, atol=1e-7)
-        then = dense_costs(x, covariance, np.delete(edges[1:-1], 2), trend)[2]
-        assert levels.pair_costs()[2] == pytest.approx(costs[2] + then, rel=1e-6)
+    ours, edges = regression(x, case.model, times), [0, 1, 4, 20, 22, 25, 50, 68, 70]
+    for given in (changes(edges, [1] * 7), changes(edges, [1, 1, 2, 1, 3, 2, 1], trend=True)):
+        tests = ours.exact_fit(given).tests
+        costs = [dense_cost(x, covariance, times, given, number) for number in range(7)]
+        np.testing.assert_allclose(tests[:-1, ALONE], costs, rtol=1e-6, atol=1e-7)
+        then = dense_cost(x, covariance, times, given.without(2), 2)
+        assert tests[2, WITH_NEXT] == pytest.approx(costs[2] + then, rel=1e-6)
 
 
 @every_model_and_sampling
-def test_the_gain_of_each_split_and_each_move(case, sampling):
-    times, edges = sample_times(sampling, 60), np.array([0, 17, 41, 60])
-    x, covariance = case.model.sample(60, times=times, rng=1), case.covariance(times)
-    for trend in (None, times):
-        ours = regression(x, case.model, times, trend is not None)
-        for merged, others, stop in ((0, [17, 41], 41), (1, [41], 41)):
-            first = 1 - merged
-            inside = slice(edges[first] + 1, stop)
-            gains = ours.split_gains(ours.fit(edges), np.array([first]), merged)
-            expected = reference.split_scores(x, covariance, others, trend=trend) ** 2
-            np.testing.assert_allclose(gains[inside], expected[inside], rtol=1e-5, atol=1e-6)
+def test_the_gain_of_each_split_move_and_merger(case, sampling):
+    times, edges = sample_times(sampling, 90), [0, 20, 45, 70, 90]
+    x, covariance = case.model.sample(90, times=times, rng=1), case.covariance(times)
+    ours = regression(x, case.model, times)
+    for given in (changes(edges, [1, 2, 3]), changes(edges, [2, 1, 1], trend=True)):
+        for last in (1, 2, 3):
+            found, added = gains(ours, given, 1, last)
+            expected = dense_squares(x, covariance, times, given.without(np.arange(1, last)))
+            np.testing.assert_allclose(found[:2, 1:-1], expected[:, 21 : edges[last + 1]], atol=1e-8)
+        assert added == pytest.approx(ours.fit(given).tests[1, WITH_NEXT])
+        both = dense_cost(x, covariance, times, given.plus(np.array([30]), np.array([BOTH])), 1)
+        assert gains(ours, given, 1, 1)[0][2, 10] == pytest.approx(both, abs=1e-8)
 
 
 @pytest.mark.parametrize("name", ["white", "ar1-persistent", "ar5", "ma-noninvertible"])
 def test_splits_among_many_long_segments(name):
-    case, edges = MODELS[name], np.array([0, 190, 400, 590, 800, 1000])
-    x = case.model.sample(1000, rng=2) + 3.0 * (np.arange(1000) // 200 % 2)
+    case, times = MODELS[name], np.arange(800)
+    given = changes([0, 100, 190, 300, 400, 500, 590, 700, 800], [1, 1, 2, 1, 1, 3, 1])
+    x = case.model.sample(800, rng=2) + 3.0 * (times // 100 % 2)
     ours = regression(x, case.model)
-    gains = ours.split_gains(ours.fit(edges), np.arange(5), 0)[:-1]
-    expected = reference.split_scores(x, case.covariance(np.arange(1000)), edges[1:-1]) ** 2
-    np.testing.assert_allclose(gains, np.nan_to_num(expected), rtol=1e-6, atol=1e-6)
+    expected = dense_squares(x, case.covariance(times), times, given)
+    for i in range(8):
+        inside = slice(given.edges[i] + 1, given.edges[i + 1])
+        np.testing.assert_allclose(gains(ours, given, i, i)[0][:2, 1:-1], expected[:, inside], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["white", "ar2-complex", "arma11"])
+def test_steps_alone_match_the_released_reference():
+    case = MODELS["ar2-complex"]
+    x = case.model.sample(100, rng=0)
+    found = gains(regression(x, case.model), changes([0, 40, 100], [1]), 1, 1)[0][0, 1:-1]
+    np.testing.assert_allclose(
+        found, reference.split_scores(x, case.covariance(np.arange(100)), [40])[41:] ** 2
+    )
+
+
+@pytest.mark.parametrize("name", ["white", "ar2-complex"])
 @pytest.mark.parametrize(("width", "stride"), [(2, 1), (16, 4)])
 def test_windows(name, width, stride):
     case, n = MODELS[name], 300
     x, precision = case.model.sample(n, rng=3), np.linalg.inv(case.covariance(np.arange(n)))
-    ours, gains = regression(x, case.model), np.empty(n // stride)
-    _, cross, table, _ = ours.couplings
-    sums = ours.level_sums(ours.fit(np.array([0, n])))
-    segments.window_gains(sums, cross, table, SAME_ROWS, width, stride, gains)
-    place = np.arange(n)
-    for t in range(stride, n, stride):
-        before, both = (t - width <= place) & (place < t), abs(place - t + 0.5) < width
-        contrast = before - both * (before @ precision).sum() / (both @ precision).sum()
-        expected = (contrast @ precision @ x) ** 2 / (contrast @ precision @ contrast)
-        assert gains[t // stride] == pytest.approx(expected, rel=1e-6, abs=1e-9)
+    ours, place = regression(x, case.model), np.arange(n)
+    sums, row = choices.running_sums(ours.weighted), np.array(ours.weights.typical_row)
+    for cross in (EVEN, np.append(0.0, precision.sum(axis=1).cumsum())):
+        found = choices.window_gains(sums, cross, row, ours.weights.bulk, width, stride)
+        for t in range(20, n - 20, stride):
+            contrast = np.sign(place - t + 0.5) * (abs(place - t + 0.5) < width)
+            expected = (contrast @ precision @ x) ** 2 / (contrast @ precision @ contrast)
+            assert found[t // stride] == pytest.approx(expected, rel=1e-6, abs=1e-9)
+
+
+def test_running_medians():
+    x = read_only(np.random.default_rng(0).standard_t(2, 200).round(1))
+    np.testing.assert_array_equal(medians.distances(x, 1)[3:-3], (x - ndimage.median_filter(x, 7))[3:-3])
+    wide = medians.wide_distances(x, 12)
+    np.testing.assert_array_equal(wide[12:-12], (x - ndimage.median_filter(x, 25))[12:-12])
+    assert (wide[0], wide[-1]) == (x[0] - np.median(x[:25]), x[-1] - np.median(x[-25:]))
 
 
 def test_noise_that_outreaches_the_search_is_still_tested_exactly():
-    case, n, edges = polynomial(power=0.6, length_scale=1.0), 700, np.array([0, 30, 350, 600, 700])
-    x = case.model.sample(n, rng=4)
+    case, times = polynomial(power=0.6, length_scale=1.0), np.arange(700)
+    given, x = changes([0, 30, 350, 600, 700], [1, 2, 1]), case.model.sample(700, rng=4)
     ours = regression(x, case.model)
-    assert ours.couplings.exact is not None
-    expected = dense_costs(x, case.covariance(np.arange(n)), edges[1:-1])
-    np.testing.assert_allclose(ours.fit(edges, exact=True).costs(), expected, rtol=1e-6)
+    assert ours.weights.cut
+    expected = [dense_cost(x, case.covariance(times), times, given, number) for number in range(3)]
+    np.testing.assert_allclose(ours.exact_fit(given).costs, expected, rtol=1e-6)
     x[350:] += 6.0
     assert segment(x, PolynomialDecay(0.6, 1.0)).indices.tolist() == [350]
 

@@ -377,3 +377,14 @@ def test_the_fit_is_drawn_on_its_background(test, covariates):
     fit = points(axes, "baseline" if test is fastcp.onset else "fit")[1]
     assert np.isnan(fit[9])
     assert np.nanmax(abs(fit - terms)[:100]) < 2.0
+
+
+def test_bends_spikes_and_columns_that_were_segmented_alone():
+    x = QUIET + 0.2 * abs(T - 100) + 9.0 * (T >= 220) + 60.0 * (T == 30)
+    frame = pd.DataFrame({"quiet": QUIET, "busy": x})
+    results = fastcp.segment(frame, jointly=False)
+    axes = results.plot(frame, column="busy").axes[0]
+    assert [*rules(axes, "bend"), *rules(axes, "change")] == results[1].indices.tolist()
+    assert_array_equal(points(axes, "spike"), [[30], [x[30]]])
+    with pytest.raises(ValueError, match="column"):
+        results.plot(frame)

@@ -17,6 +17,9 @@ RESULTS = {
     for name, values in json.loads(path.read_text(encoding="utf-8")).items()
 }
 
+# Fields that a release got wrong. These levels lay far from the data.
+CORRECTED = {("results-0.1", "segment with gaps, arma"): {"means", "fitted"}}
+
 
 def test_no_public_name_parameter_field_or_flag_has_gone():
     promised = {
@@ -30,7 +33,9 @@ def test_no_public_name_parameter_field_or_flag_has_gone():
 def test_results_in_known_noise_stay(release, name):
     found = summary(CASES[name]())
     for key, expected in RESULTS[release, name].items():
-        if isinstance(expected, str):
+        if key in CORRECTED.get((release, name), ()):
+            assert found[key] != expected
+        elif isinstance(expected, str):
             assert found[key] == expected
         else:
             numbers = np.array(found[key], float), np.array(expected, float)

@@ -7,13 +7,13 @@ alpha, divided by the number of independent chances that it has.
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import NamedTuple
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._core.types import Floats
+from .._core.types import Floats
 
 _PAIR_SHARE = 0.2
 _NORMALS = np.linspace(-5.0, 5.0, 21)
@@ -29,24 +29,32 @@ class Pooling(NamedTuple):
     freedom: float = 1.0
 
 
-def pooling(errors: list[Floats]) -> Pooling:
-    """From the channels' innovations, row by row, which may be correlated."""
-    count = len(errors)
+def pooling(errors: list[Floats], count: int, bias: float) -> Pooling:
+    """For `count` channels, from the innovations of some of them, row by row, which may be correlated.
+
+    The error of a fit raises each z² by the share `bias`, which tells in a sum of many.
+    """
     rows = np.array(errors)
     rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
+    seen, length = rows.shape
     correlation = rows @ rows.T
-    correlation[abs(correlation) < min(math.sqrt(2 * math.log(10 * count) / rows.shape[1]), 0.7)] = 0.0
-    np.fill_diagonal(correlation, 1.0)
-    second, third = float(np.sum(correlation**2)), float(np.sum(correlation @ correlation * correlation))
-    scale = max(third / second, 1.0)
-    return Pooling(count, count - second / scale, scale, second / scale**2)
+    correlation[abs(correlation) < min(math.sqrt(2 * math.log(10 * seen) / length), 0.7)] = 0.0
+    np.fill_diagonal(correlation, 0.0)
+    unseen = count * (count - 1) / (seen * (seen - 1))
+    pairs = unseen * float(np.sum(correlation**2))
+    triples = (
+        unseen * (count - 2) / max(seen - 2, 1) * float(np.sum(correlation @ correlation * correlation))
+    )
+    second = count + pairs
+    scale = max((count + 3.0 * pairs + triples) / second, 1.0)
+    return Pooling(count, count * (1.0 + bias) - second / scale, scale, second / scale**2)
 
 
 class Limit(NamedTuple):
     """The critical value of one channel's statistic, and how far that of their sum lies above it."""
 
     value: float
-    gap: float
+    gap: Any
 
     def pool(self, statistics: Iterable[Floats]) -> Floats:
         """The larger of the maximum and the sum less the gap, over the channels."""
@@ -60,7 +68,7 @@ class Limit(NamedTuple):
 
 @dataclass(frozen=True)
 class Penalty:
-    """For `n` rows. `memory` is the largest `Couplings.memory` among the channels."""
+    """For `n` rows. `memory` is the largest `Weights.memory` among the channels."""
 
     n: int
     alpha: float
@@ -79,7 +87,7 @@ class Penalty:
         expected = -share * math.log1p(-self.alpha)
         return _single_limit(self.n, expected, memory, _rounded(segments), self.pooling)
 
-    @property
+    @cached_property
     def pair(self) -> Limit:
         """Windows in white noise have about 10n chances (Siegmund and Venkatraman, 1995)."""
         chances = min(4.0 * self.n * (1.0 + 2.0 * self.memory), self.n**2 / 8)

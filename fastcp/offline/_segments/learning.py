@@ -1,0 +1,158 @@
+"""Noise and changes together: alternate between them from several starts, and keep the best."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...noise import NoiseModel
+from ...noise._fits.plan import FitPlan
+from . import noise
+from .channel import Channel
+from .problem import Problem
+from .state import State
+
+_MOST_ALTERNATIONS = 6
+# A first start that leaves plain noise is enough if it saves this much deviance.
+_DECISIVE = 50.0
+# Of two searches the better wins by about this much deviance through chance alone.
+_SECOND_TRY = 2.0
+# With fewer samples than this to a channel, some channels' guesses are far off.
+_SAMPLES_A_CHANNEL = 4
+# A lenient search of one channel divides its prices by one more than this.
+_LENIENCY = 1.0
+# The teeth of a saw differ in length by less than this share. Months do by a tenth.
+_FEWEST_TEETH, _UNEVEN_TEETH = 8, 0.2
+
+
+def learn(problem: Problem, channels: list[Channel]) -> tuple[State, float]:
+    """The best state, and the memory of the noise without any change."""
+    if isinstance(problem.noise, NoiseModel):
+        noises = [noise.known(channel, problem.noise) for channel in channels]
+        start = State.of(problem, channels, noises, problem.start)
+        flat = settle(start, False, {})
+        if problem.sloped is not None or not flat.changes.number or (problem.long and _is_plain(flat)):
+            return flat, 0.0
+        sloped = settle(start.at(start.changes.with_trend(True)), False, {})
+        return (sloped if sloped.criterion(0.0) + _SECOND_TRY < flat.criterion(0.0) else flat), 0.0
+    if problem.noise == FitPlan() and all(channel.series.sampling.regular for channel in channels):
+        return _from_several_starts(problem, channels)
+    # Other fits are slow. The default one, with any gaps closed up, shows where they should start.
+    closed_up = [channel.closed_up() for channel in channels]
+    rough, memory = _from_several_starts(replace(problem, noise=FitPlan()), closed_up)
+    plan = problem.noise
+    noises = [noise.fitted(*pair, plan, True) for pair in zip(channels, rough.residuals, strict=True)]
+    best = settle(State.of(problem, channels, noises, rough.changes), True, {}, 2)
+    if problem.long or _is_plain(rough) or all(one.series.sampling.regular for one in channels):
+        return best, memory
+    # A slope is jagged once its gaps are closed up, so the true times get a start of their own.
+    noises = [noise.guessed(channel, False) for channel in channels]
+    start = State.of(problem, channels, noises, problem.start)
+    changes = start.search(1.0 + _LENIENCY).run(start.changes)
+    other = settle(start.at(changes).refitted(False), False, {})
+    return min(best, other, key=lambda state: state.criterion(memory)), memory
+
+
+def settle(
+    state: State, slow: bool, seen: dict[bytes, State], rounds: int = _MOST_ALTERNATIONS
+) -> State:
+    """`seen` holds where earlier starts ended, by the changes that they passed through."""
+    path: list[bytes] = []
+    for _ in range(rounds):
+        changes = state.search().run(state.changes)
+        if changes.key in seen:
+            state = seen[changes.key]
+            break
+        if changes.key in path:
+            break
+        path.append(changes.key)
+        earlier = state
+        if changes.key != state.changes.key or state.guessed:
+            state = state.at(changes).refitted(slow)
+        if _alike(earlier, state):
+            break
+    seen.update(dict.fromkeys(path, state))
+    return state
+
+
+def _from_several_starts(problem: Problem, channels: list[Channel]) -> tuple[State, float]:
+    def guess(correlated: bool) -> State:
+        noises = [noise.guessed(channel, correlated) for channel in channels]
+        return State.of(problem, channels, noises, problem.start)
+
+    def leniently(start: State) -> list[State]:
+        """Noise that was fitted with changes left in it hides them from a strict search."""
+        changes = start.search(1.0 + _LENIENCY / math.sqrt(len(channels))).run(start.changes)
+        return (
+            [settle(start.at(changes).refitted(False), False, seen)]
+            if changes.number > start.changes.number
+            else []
+        )
+
+    seen: dict[bytes, State] = {}
+    slow_seen: dict[bytes, State] = {}
+    start = guess(True)
+    if crowded := _SAMPLES_A_CHANNEL * len(channels) > max(problem.n, 100):
+        start = start.refitted(False)
+    first = settle(start, False, seen)
+    drifting = first.refitted(True)
+    plain = _is_plain(first) and not drifting.slow
+    if plain and problem.long:
+        return first, 0.0
+    null = drifting if first.changes.key == start.changes.key else start.refitted(False).refitted(True)
+    nulls = [null]
+    if problem.sloped is None and (first.changes.number or not plain):
+        nulls.append(null.at(problem.start.with_trend(True)).refitted(True))
+    memory = min(nulls, key=lambda null: null.deviance).penalty.memory
+    states = [*nulls, first]
+    if plain and (not null.wanders or first.criterion(memory) < null.deviance - _DECISIVE):
+        states += leniently(min(null, first, key=lambda state: state.criterion(memory)))
+    else:
+        states += [settle(null, True, slow_seen) for null in nulls] + leniently(null)
+        floods = crowded or (problem.long and start.penalty.memory >= 1.0)
+        if not floods:
+            states += leniently(guess(False))
+    states = [state for state in dict.fromkeys(states) if not _is_a_sawtooth(state)]
+    best = min(states, key=lambda state: state.criterion(memory))
+    if best.changes.number and not best.slow:
+        drifting = drifting if best is first else best.refitted(True)
+        if drifting.slow:
+            best = min(
+                best, settle(drifting, True, slow_seen), key=lambda state: state.criterion(memory)
+            )
+    return best, memory
+
+
+def _is_plain(state: State) -> bool:
+    """Whether the steps, if any, leave noise that stays put, and no slope could stand in for them."""
+    jumps = state.regressions[0].fit(state.changes).jumps
+    return (
+        state.changes.mostly_steps
+        and not state.changes.sloped
+        and not state.wanders
+        and (jumps.size < 2 or abs(jumps.sum()) < 0.5 * abs(jumps).sum())
+    )
+
+
+def _is_a_sawtooth(state: State) -> bool:
+    """Whether evenly spaced steps undo a slope again and again. No jump stays, so that is a cycle."""
+    changes = state.changes
+    if changes.number < _FEWEST_TEETH or not changes.sloped:
+        return False
+    lines = state.regressions[0].fit(changes)
+    lengths = lines.lengths[1:-1]
+    usual = np.median(lengths)
+    undone = lines.jumps * lines.solution[2:-4:4] < 0.0
+    return bool(undone.mean() > 0.8 and np.median(abs(lengths - usual)) < _UNEVEN_TEETH * usual)
+
+
+def _alike(old: State, new: State) -> bool:
+    """Whether another search would be the last one over again."""
+    if old.noises is new.noises:
+        return not old.problem.checks_tails or old is new
+    for before, after, tails in zip(old.noises, new.noises, new.tails, strict=True):
+        one, other = before.weights, after.weights
+        ratios = one.bulk / other.bulk, (1.0 + one.memory) / (1.0 + other.memory)
+        if not tails.gaussian or max(abs(ratio - 1.0) for ratio in ratios) > 0.05:
+            return False
+    return True

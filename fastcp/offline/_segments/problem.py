@@ -1,0 +1,49 @@
+"""What `segment` was asked."""
+
+from dataclasses import dataclass
+
+from ...noise import NoiseModel
+from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
+from .changes import Changes
+
+# Past this length a search takes no detours once it has left plain noise.
+_LONG = 20_000
+
+
+@dataclass(frozen=True)
+class Problem:
+    """For `n` rows. `kinds` is a mask of `LEVEL` and `SLOPE`, and `count` the number of changes.
+
+    `sloped`, `robust` and `count` are None if the data are to decide.
+    """
+
+    n: int
+    noise: NoiseModel | FitPlan
+    alpha: float
+    count: int | None
+    min_size: int
+    kinds: int
+    sloped: bool | None
+    robust: bool | None
+    # Whether fitted noise may have a slow component.
+    drifts: bool = True
+
+    @property
+    def fitted(self) -> bool:
+        return isinstance(self.noise, FitPlan)
+
+    @property
+    def long(self) -> bool:
+        return self.n > _LONG
+
+    @property
+    def checks_tails(self) -> bool:
+        return self.fitted if self.robust is None else self.robust
+
+    @property
+    def sets_spikes_aside(self) -> bool:
+        return self.min_size > 1 and self.n >= FEWEST_SAMPLES
+
+    @property
+    def start(self) -> Changes:
+        return Changes.none(self.n, bool(self.sloped))

@@ -1,0 +1,181 @@
+"""What `segment` returns."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._core import arguments
+from ..._core.extras import require
+from ..._core.types import Data, Floats, Integers
+from ..._engine.backgrounds import NO_BACKGROUND
+from .._result import _plain
+from .findings import FALL, Profiles
+
+_SHOWN = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Segmentation:
+    """What `segment` returns. With several channels, each array of their values has a column for each.
+
+    Attributes
+    ----------
+    indices : ndarray of int
+        The first sample of each new regime, in order, without 0 or the length.
+    labels : list
+        The pandas label at each index, or else its time, or else the index itself.
+    kinds : list of str
+        For each change: "level", "slope", "level and slope" or "variance".
+    sizes : ndarray
+        The level after each change minus that before, which is 0 for a pure bend. For a change of
+        variance it is the standard deviation after minus that before.
+    pvalues : ndarray
+        For each change, the chance of one as strong anywhere, if the other changes were all there are.
+    means : ndarray
+        The level at the middle of each segment. With covariates, it is that at their means.
+    slopes : ndarray
+        What each segment adds per unit of `times`, or per sample.
+    slope : float or ndarray
+        Their mean, weighted by length.
+    spikes : ndarray of int
+        The positions that were set aside as outliers, in any channel.
+    fitted : ndarray
+        Levels, trend, cycles and covariates, in the shape of the input, and NaN where that is missing.
+    noise : NoiseModel, tuple or None
+        The given model, or the one fitted with the changes in place, one for each channel. None for a
+        constant series.
+    background : object
+        The `slope` again, the `periods` of all cycles in samples, and the covariates' `coefficients`.
+    cautions : tuple of str
+        Reasons to doubt this result, each with its remedy.
+    alpha : float
+        The chance of any false change that was asked for.
+    """
+
+    indices: Integers
+    labels: list[Any]
+    pvalues: Floats
+    means: Floats
+    slope: Any
+    fitted: Floats
+    noise: Any
+    background: Any = NO_BACKGROUND
+    kinds: list[str] = field(default_factory=list)
+    sizes: Floats = field(default_factory=lambda: np.empty(0))
+    slopes: Floats = field(default_factory=lambda: np.zeros(1))
+    spikes: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    cautions: tuple[str, ...] = ()
+    alpha: float
+    _profiles: Profiles
+
+    def __repr__(self) -> str:
+        count, indices = self.indices.size, self.indices[:_SHOWN].tolist()
+        more = ", ..." if count > _SHOWN else ""
+        text = f"{count} change{'' if count == 1 else 's'}, indices=[{str(indices)[1:-1]}{more}]"
+        if (labels := _plain(self.labels[:_SHOWN])) != indices:
+            text += f", labels=[{str(labels)[1:-1]}{more}]"
+        if set(self.kinds) - {"level"}:
+            text += f", kinds=[{str(self.kinds[:_SHOWN])[1:-1]}{more}]"
+        return f"Segmentation({text}{f', cautions={self.cautions}' if self.cautions else ''})"
+
+    def confidence_intervals(self, confidence_level: float = 0.95) -> Integers:
+        """The lowest and the highest plausible index of each change, both included, as a row each.
+
+        They span the places that a likelihood ratio test would not reject (Siegmund, 1988), taking for
+        granted that the change is real and that the others are where they were found.
+        """
+        level = arguments.probability(confidence_level, "confidence_level")
+        profiles, fall = self._profiles, -2.0 * math.log1p(-math.sqrt(level))
+        if fall > FALL:
+            raise ValueError(f"confidence_level must be at most 0.99999999, not {level}")
+        if not self.indices.size:
+            return np.empty((0, 2), np.int64)
+        lows, highs = profiles.spans(fall).T
+        return np.column_stack([np.minimum(lows, self.indices), np.maximum(highs, self.indices)])
+
+    def plot(self, x: Data, **options: Any) -> Any:
+        """Draw this over the data `x` that it came from. See `fastcp.plot.result`."""
+        from ...plot import result
+
+        return result(self, x, **options)
+
+    def to_dict(self, *, fitted: bool = True) -> dict[str, Any]:
+        """The fields and 95% intervals as values that JSON can hold: dates and models as text."""
+        names = ["indices", "labels", "pvalues", "means", "slope", "noise", "background", "alpha"]
+        names += ["kinds", "sizes", "slopes", "spikes", "cautions"]
+        values = {name: _plain(getattr(self, name)) for name in names + ["fitted"] * fitted}
+        return values | {"confidence_intervals": self.confidence_intervals().tolist()}
+
+    def to_frame(self, confidence_level: float = 0.95) -> Any:
+        """A pandas DataFrame with a row for each change.
+
+        Its columns are index, label, low, high, pvalue, the means before and after, kind, size,
+        slope_before and slope_after. With several channels they are before_0, after_0, and so on.
+        """
+        pandas = require("pandas", "to_frame()")
+        low, high = self.confidence_intervals(confidence_level).T
+        columns = {"index": self.indices, "label": self.labels, "low": low, "high": high}
+        columns["pvalue"] = self.pvalues
+        channels = (
+            [("", ())] if self.means.ndim == 1 else [(f"_{j}", (j,)) for j in range(self.means.shape[1])]
+        )
+        for suffix, j in channels:
+            columns |= {f"before{suffix}": self.means[:-1, *j], f"after{suffix}": self.means[1:, *j]}
+        columns["kind"] = self.kinds
+        for suffix, j in channels:
+            columns[f"size{suffix}"] = self.sizes[:, *j]
+            columns[f"slope_before{suffix}"] = self.slopes[:-1, *j]
+            columns[f"slope_after{suffix}"] = self.slopes[1:, *j]
+        return pandas.DataFrame(columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Segmentations(Sequence[Segmentation]):
+    """What `segment` returns with ``jointly=False``: a `Segmentation` for each series.
+
+    Attributes
+    ----------
+    names : tuple
+        Each series' pandas name, or else its number.
+    """
+
+    _results: tuple[Segmentation, ...]
+    names: tuple[Any, ...]
+    _axis: int = 0
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __getitem__(self, number: Any) -> Any:
+        if isinstance(number, slice):
+            return Segmentations(self._results[number], self.names[number], self._axis)
+        return self._results[number]
+
+    def __repr__(self) -> str:
+        return f"Segmentations({len(self)} series, {sum(one.indices.size for one in self)} changes)"
+
+    def plot(self, x: Data, **options: Any) -> Any:
+        """Draw the series that `column` picks. See `fastcp.plot.result`."""
+        from ...plot import result
+
+        return result(self, x, **options)
+
+    def to_dict(self, *, fitted: bool = True) -> dict[str, Any]:
+        """The names as "series", and for each field of a `Segmentation` a list with each one's value."""
+        each = [one.to_dict(fitted=fitted) for one in self]
+        return {"series": _plain(list(self.names))} | {
+            key: [one[key] for one in each] for key in (each[0] if each else ())
+        }
+
+    def to_frame(self, confidence_level: float = 0.95) -> Any:
+        """A pandas DataFrame with a row for each change, whose first column names its series."""
+        pandas = require("pandas", "to_frame()")
+        changed = [one.to_frame(confidence_level) for one in self if one.indices.size]
+        frame = pandas.concat(changed or [self[0].to_frame(confidence_level)], ignore_index=True)
+        frame.insert(
+            0, "series", [name for name, one in zip(self.names, self, strict=True) for _ in one.indices]
+        )
+        return frame

@@ -1,0 +1,217 @@
+"""The search for changes under given noise: propose, move, prune, merge and split, until none helps."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.types import Floats, Integers
+from ..._core.work import count_one, stop_if_cancelled
+from ..._kernels import choices, edits
+from ..._kernels.jit import read_only
+from ..._kernels.piecewise import BOTH, LEVEL, SLOPE
+from ..._kernels.piecewise_scan import ALONE
+from ...calibration._many_changes import Limit, Penalty
+from .changes import Changes
+from .problem import Problem
+from .proposals import as_slopes, windows
+from .regression import Lines, Regression
+from .tails import Tails
+
+_MOST_SPLITS, _MOST_ROUNDS = 30, 200
+# A round that adds a smaller share of changes than this is the last.
+_GROWTH = 1.02
+# A bend pays this much more than a step, so that it adds few false alarms to those of steps.
+_BEND = 2.0
+# A change that is a step and a bend pays this share of a price more, as its place is paid for.
+_SECOND_KIND = 0.7
+# A trend pays at least this share of a step's price, or it would too often take a step's place.
+_TREND = 0.7
+# Rounds over so many samples in all leave room for Ctrl-C.
+_SAMPLES_AT_ONCE, _SAMPLES_A_CHANGE = 2**23, 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """For the channels' `regressions`, with their `tails`. `leniency` divides every price."""
+
+    problem: Problem
+    regressions: list[Regression]
+    tails: list[Tails]
+    penalty: Penalty
+    leniency: float = 1.0
+
+    def run(self, changes: Changes) -> Changes:
+        """The changes that are worth their price, starting from `changes`."""
+        changes = self._grow(changes)
+        rival = as_slopes(changes, self.fits(changes), self.problem)
+        if rival is not None:
+            changes = self.polish(self._better_parts(changes, self.polish(rival)))
+        return changes
+
+    def fits(self, changes: Changes) -> list[Lines]:
+        return [regression.fit(changes) for regression in self.regressions]
+
+    def limit(self, segments: int) -> Limit:
+        value, gap = self.penalty.single(max(segments, 1))
+        return Limit(value / self.leniency, gap)
+
+    def extras(self, limit: Limit) -> Floats:
+        """What a step, a bend and both cost beyond the limit."""
+        prices = 0.0, _BEND, _BEND + _SECOND_KIND * limit.value
+        allowed = (kind & self.problem.kinds == kind for kind in (LEVEL, SLOPE, BOTH))
+        return np.array([price if may else math.inf for price, may in zip(prices, allowed, strict=True)])
+
+    def pool(self, changes: Changes, squares: Iterable[Floats]) -> Floats:
+        """Each change's z², from those of the channels."""
+        limit = self.limit(changes.number)
+        gaps = np.where(changes.kinds[1:-1] == BOTH, self.penalty.pair.gap, limit.gap)
+        return limit._replace(gap=gaps).pool(squares)
+
+    def strengths(self, changes: Changes) -> Floats:
+        """The pooled z² of each change, as it would be in Gaussian noise."""
+        limit = self.limit(changes.number)
+        pairs = zip(self.fits(changes), self.tails, strict=True)
+        return self.pool(
+            changes, (lines.costs * tails.discounts(lines, limit.value) for lines, tails in pairs)
+        )
+
+    def prices(self, changes: Changes) -> Floats:
+        """The deviance that each change must save, in all channels together."""
+        limit, costs = self.limit(changes.number), [lines.costs for lines in self.fits(changes)]
+        pooled = self.pool(changes, costs)
+        needed = limit.value * (pooled + 1e-9) / (self.strengths(changes) + 1e-9)
+        prices = needed + self.extras(limit)[changes.kinds[1:-1] - 1] + (sum(costs) - pooled)
+        # The second bend of a short ramp has few places to be at, and no size of its own.
+        lengths, bent = np.diff(changes.edges), changes.kinds[1:-1] == SLOPE
+        ramps = bent[1:] & bent[:-1] & (4 * lengths[1:-1] <= np.minimum(lengths[2:], lengths[:-2]))
+        prices[1:] -= ramps * (0.5 * limit.value + 2 * _BEND)
+        return prices
+
+    def trend_price(self, changes: Changes) -> tuple[float, float]:
+        """The deviance that a trend must save, and what it does save."""
+        limit = self.penalty.single(1)
+        squares = [lines.tests[-1:, ALONE] for lines in self.fits(changes)]
+        saved = float(sum(squares)[0])  # type: ignore[index]
+        price = max(math.log(self.problem.n), _TREND * limit.value)
+        return price + saved - float(limit.pool(squares)[0]), saved
+
+    def polish(self, changes: Changes, settled: Changes | None = None) -> Changes:
+        """Move, prune and merge. Only what differs from `settled` may be out of place."""
+        return self._edit(changes, settled, prunes=True)
+
+    def move(self, changes: Changes, settled: Changes | None = None) -> Changes:
+        """Give each change its best place and kind between its neighbours."""
+        return self._edit(changes, settled, prunes=False)
+
+    def splits(self, changes: Changes) -> tuple[Integers, Integers, Floats]:
+        """The best new change in each segment: its place, its kind and what it is worth."""
+        found, worths = edits.splits(self._pack, *changes, self._rules(changes.number + 1))
+        return found[:, 0], found[:, 1], worths
+
+    def profiles(self, changes: Changes, fall: float) -> tuple[Changes, Integers, Integers, Floats]:
+        """See `edits.profiles`."""
+        edges = changes.edges.copy()
+        spans, falls = edits.profiles(
+            self._pack, edges, changes.kinds, self._rules(changes.number), fall
+        )
+        return Changes(edges, changes.kinds), spans[:, 0], spans[:, 1], falls
+
+    @cached_property
+    def _pack(self) -> edits.Pack:
+        parts = [
+            (one.weighted, one.weights.table.ravel(), one.weights.times, one.ranks, tails.squares)
+            for one, tails in zip(self.regressions, self.tails, strict=True)
+        ]
+        bounds = np.zeros((len(parts) + 1, 6), np.int64)
+        bounds[1:, :5] = np.cumsum([[array.size for array in own] for own in parts], axis=0)
+        bounds[1:, 5] = [one.weights.table.shape[1] for one in self.regressions]
+        weighted, *others = (
+            parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        )
+        return read_only(weighted), *others, bounds, np.array([tails.traits for tails in self.tails])  # type: ignore[return-value]
+
+    def _rules(self, segments: int) -> Floats:
+        limit = self.limit(segments)
+        return np.array(
+            [*limit, self._pair_price, self.penalty.pair.gap, self.problem.min_size, *self.extras(limit)]
+        )
+
+    def _edit(self, changes: Changes, settled: Changes | None, prunes: bool) -> Changes:
+        edges, kinds, stale = changes.edges.copy(), changes.kinds.copy(), _unsettled(changes, settled)
+        work = (self.problem.n + _SAMPLES_A_CHANGE * changes.number) * len(self.regressions)
+        rounds = min(max(_SAMPLES_AT_ONCE // work, 1), _MOST_ROUNDS)
+        done, budget = not changes.number, _MOST_ROUNDS
+        while not done and budget > 0:
+            stop_if_cancelled()
+            size, done = edits.edit(
+                self._pack, edges, kinds, stale, self._rules(edges.size - 2), prunes, rounds
+            )
+            budget -= rounds * (size == edges.size)
+            edges, kinds, stale = edges[:size], kinds[:size], stale[:size]
+        return Changes(edges, kinds)
+
+    def _grow(self, changes: Changes) -> Changes:
+        centers, widths = windows(
+            self.regressions, changes, self.problem, self.limit(1), self._pair_price
+        )
+        settled, claiming = None, True
+        for _ in range(_MOST_SPLITS):
+            count_one()
+            grown = changes
+            if claiming and centers.size:
+                claimed = choices.claim(changes.edges, centers, widths, self.problem.min_size)
+                grown = changes.plus(centers[claimed], np.full(claimed.sum(), LEVEL))
+                centers, widths = centers[~claimed], widths[~claimed]
+            if splitting := grown is changes and (settled is not None or not changes.number):
+                grown = self._with_trend(changes)
+                places, kinds, worths = self.splits(grown)
+                wanted = worths > self.limit(grown.number + 1).value
+                if (grown := grown.plus(places[wanted], kinds[wanted])) is changes:
+                    break
+            earlier, changes = changes, self.polish(grown, settled)
+            # What the tails rule out is proposed again and again, so only growth earns another round.
+            grew = changes.number > _GROWTH * earlier.number or changes.sloped != earlier.sloped
+            if splitting and not grew:
+                break
+            settled, claiming = changes, grew or settled is None
+        return changes
+
+    @property
+    def _pair_price(self) -> float:
+        return self.penalty.pair.value / self.leniency
+
+    def _with_trend(self, changes: Changes) -> Changes:
+        if self.problem.sloped is not None:
+            return changes
+        price, saved = self.trend_price(changes)
+        wanted = saved > price
+        return changes if wanted == changes.sloped else changes.with_trend(wanted)
+
+    def _better_parts(self, one: Changes, other: Changes) -> Changes:
+        """Between the edges that the two share, the changes of whichever costs less there."""
+        shared, totals = np.intersect1d(one.edges, other.edges), []
+        for changes in (one, other):
+            costs = np.zeros(self.problem.n)
+            for regression in self.regressions:
+                left = regression.residuals(regression.fit(changes))
+                costs += regression.spread(left * regression.weights.apply(read_only(left)))
+            costs[changes.edges[1:-1]] += self.prices(changes)
+            totals.append(np.add.reduceat(costs, shared[:-1]))
+        taken = np.append(totals[1] < totals[0], False)
+        kept = ~taken[np.searchsorted(shared, one.edges, "right") - 1]
+        added = taken[np.searchsorted(shared, other.edges, "right") - 1]
+        return Changes(one.edges[kept], one.kinds[kept]).plus(other.edges[added], other.kinds[added])
+
+
+def _unsettled(changes: Changes, settled: Changes | None) -> Integers:
+    """Each edge is stale that lies beside a segment which `settled` does not have."""
+    stale = np.ones(changes.edges.size, np.int64)
+    if settled is not None and settled.sloped == changes.sloped and settled.number:
+        edges, earlier = changes.edges, settled.edges
+        at = np.minimum(np.searchsorted(earlier, edges[:-1]), earlier.size - 2)
+        known = (earlier[at] == edges[:-1]) & (earlier[at + 1] == edges[1:])
+        stale[1:-1] = ~(known[:-1] & known[1:])
+    return stale * (edits.UNMOVED | edits.UNMERGED)

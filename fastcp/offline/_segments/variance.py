@@ -1,0 +1,71 @@
+"""Changes of variance: steps in the size of the innovations."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.series import Series
+from ..._core.types import Floats, Integers
+from ..._design.background import Background
+from ..._kernels.choices import plausible
+from ..._kernels.piecewise import LEVEL
+from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
+from .confirming import confirmed
+from .findings import FALL, Findings, Profiles
+from .model import fit_model
+from .state import State
+
+# Fewer samples say nothing of a variance.
+_SHORTEST = 8
+# The fall of z² at the ends of a 99% interval.
+_SAME_PLACE = 10.6
+
+
+def with_variance_changes(findings: Findings, state: State, rows: Integers | None) -> Findings:
+    """One that cannot be told apart from a change of the mean is left to that."""
+    problem = replace(
+        state.problem, noise=FitPlan(), kinds=LEVEL, sloped=False, robust=None, drifts=False
+    )
+    problem = replace(problem, min_size=max(problem.min_size, _SHORTEST))
+    if min(channel.n for channel in state.channels) < max(2 * problem.min_size, FEWEST_SAMPLES):
+        return findings
+    pairs = zip(state.channels, state.errors, strict=True)
+    sizes: list[Series] = [
+        channel.closed_up().series.holding(np.sqrt(abs(errors))) for channel, errors in pairs
+    ]
+    model = fit_model(problem, sizes, [Background()] * len(sizes), rows)
+    if model.state is None:
+        return findings
+    steps, pvalues = confirmed(model)
+    edges = steps.changes.edges.copy()
+    positions, falls = [np.empty(0, np.int64)], [np.empty(0)]
+    for i in range(1, edges.size - 1):
+        offset = edges[i - 1] + problem.min_size
+        gains = _gains(state, edges[i - 1], edges[i + 1], problem.min_size)
+        first, last, median, top = plausible(gains, FALL)
+        edges[i] = offset + median
+        positions.append(np.arange(offset + first, offset + last + 1))
+        falls.append(top - gains[first : last + 1])
+    counts = np.array([own.size for own in falls[1:]], np.int64)
+    profiles = Profiles(np.concatenate(positions), np.concatenate(falls), counts)
+    if not counts.size:
+        return findings
+    lows, highs = profiles.spans(_SAME_PLACE).T
+    lows = np.minimum(lows, edges[1:-1] - problem.min_size + 1)
+    highs = np.maximum(highs, edges[1:-1] + problem.min_size - 1)
+    alone = np.searchsorted(findings.places, lows) == np.searchsorted(findings.places, highs, "right")
+    return findings.joined(Findings(edges[1:-1], np.zeros_like(counts), pvalues, profiles), alone)
+
+
+def _gains(state: State, start: int, stop: int, margin: int) -> Floats:
+    """The Gaussian deviance that a change of variance saves at each row, over all channels."""
+    total = np.zeros(stop - start + 1)
+    for regression, errors in zip(state.regressions, state.errors, strict=True):
+        own = regression.own(np.arange(start, stop + 1))
+        squares = errors[own[0] : own[-1]] ** 2
+        before = own - own[0]
+        sums = np.append(0.0, squares.cumsum())[before]
+        floor = 1e-12 * sums[-1] / max(squares.size, 1) + 1e-300
+        for count, part in ((before, sums), (squares.size - before, sums[-1] - sums)):
+            total -= count * np.log(part / np.maximum(count, 1) + floor)
+    return total[margin:-margin]

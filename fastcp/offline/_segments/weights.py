@@ -1,0 +1,170 @@
+"""A precision as the table by which the kernels of `piecewise` know it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ..._core.types import Floats, Integers
+from ..._kernels import piecewise
+from ..._kernels.autoregressive import apply_precision, precision_diagonals
+from ..._kernels.jit import read_only
+from ...noise._process import Process
+from ...precision._autoregressive import AutoregressivePrecision
+from ...precision._base import Backend
+
+LONGEST_REACH = 512
+# Off a full grid the table takes 32 bytes for each sample and lag.
+_MOST_ENTRIES = 2**23
+# Entries below this share of the diagonal count as zero.
+_NEGLIGIBLE = 1e-12
+_ENTRIES_AT_ONCE = 2**20
+EVEN: Floats = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """`table` describes `precision`, unless that reaches too far. It is then `cut` short.
+
+    `times` are in mean spacings, or `EVEN`. On a full grid the table is that of an autoregression,
+    whose predictor and variance are the `prediction`.
+    """
+
+    precision: Backend
+    table: Floats
+    times: Floats
+    prediction: tuple[Floats, float] | None
+    cut: bool = False
+
+    @property
+    def reach(self) -> int:
+        return self.table.shape[1] // 2 - 1
+
+    @cached_property
+    def typical_row(self) -> Floats:
+        """The partial sums from the diagonal on."""
+        if len(self.table) < self.precision.n:
+            return self.table[self.reach, self.reach :, 0]
+        n = len(self.table)
+        return self.table[n // 4 : n - n // 4, self.reach :, 0].mean(axis=0)
+
+    @cached_property
+    def edge(self) -> float:
+        """The weight that a step owes to its edge, besides `bulk` for each of its samples."""
+        return -float(self.typical_row[1:].sum())
+
+    @cached_property
+    def bulk(self) -> float:
+        n = len(self.table)
+        whole = n == self.precision.n
+        weight = self.table[n // 4 : n - n // 4, 0, 0].mean() if whole else self.table[self.reach, 0, 0]
+        return max(float(weight), 1e-12 * abs(self.edge), 1e-300)
+
+    @property
+    def memory(self) -> float:
+        """How many samples a step's edge is worth."""
+        return max(self.edge, 0.0) / self.bulk
+
+    @property
+    def innovation(self) -> float:
+        """The variance of a typical prediction error."""
+        return self.prediction[1] if self.prediction else 1.0 / (max(self.edge, 0.0) + self.bulk)
+
+    @cached_property
+    def diagonal(self) -> float:
+        return float(self.typical_row[0] - self.typical_row[1])
+
+    def apply(self, values: Floats) -> Floats:
+        if self.prediction is None:
+            return piecewise.apply_table(self.table, values)
+        if self.prediction[0].size == 1:
+            return values if self.prediction[1] == 1.0 else values / self.prediction[1]
+        return apply_precision(*self.prediction, values[None])[0]
+
+
+def of_autoregression(predictor: Floats, variance: float, n: int) -> Weights:
+    precision = AutoregressivePrecision(predictor, variance, n)
+    return Weights(precision, _stationary(*precision.prediction, n), EVEN, precision.prediction)
+
+
+def of_process(process: Process) -> Weights:
+    precision, sampling = process.precision, process.sampling
+    if not sampling.regular:
+        return _probed(precision, sampling.times / sampling.spacing)
+    predictor, variance = precision.prediction
+    if cut := predictor.size > LONGEST_REACH + 1:
+        predictor, variance = autoregression_for(process.autocovariance(LONGEST_REACH + 1))
+    predictor = np.array(predictor)
+    return Weights(
+        precision, _stationary(predictor, variance, sampling.n), EVEN, (predictor, variance), cut
+    )
+
+
+def white_like(weights: Weights) -> Weights:
+    """For ordinary least squares at the same times."""
+    white = of_autoregression(np.ones(1), 1.0, weights.precision.n)
+    if not weights.times.size:
+        return white
+    table = piecewise.partial_sums(np.ones((1, weights.times.size)), weights.times)
+    return replace(white, table=table, times=weights.times)
+
+
+def autoregression_for(autocovariance: Floats) -> tuple[Floats, float]:
+    predictor = np.append(1.0, -linalg.solve_toeplitz(autocovariance[:-1], autocovariance[1:]))
+    return predictor, float(predictor @ autocovariance)
+
+
+def _stationary(predictor: Floats, variance: float, n: int) -> Floats:
+    band = precision_diagonals(predictor, min(n, 2 * predictor.size - 1))
+    return piecewise.partial_sums(band / variance, EVEN)
+
+
+def _probed(precision: Backend, times: Floats) -> Weights:
+    """From products with combs, whose teeth are drawn apart until the entries between them vanish."""
+    n = precision.n
+    longest = min(max(_MOST_ENTRIES // n, 2), LONGEST_REACH, n - 1)
+    reach = min(2, longest)
+    while True:
+        band = _band(precision, reach)
+        felt = np.flatnonzero((abs(band) > _NEGLIGIBLE * band[0]).any(axis=1))[-1]
+        if felt <= reach // 2 or reach == longest:
+            break
+        reach = min(4 * reach, longest)
+    table = piecewise.partial_sums(band[: felt + 1], times)
+    if cut := felt == reach < n - 1:
+        # The diagonal takes what is cut off, so that a level keeps its weight.
+        missing = precision.apply(np.ones((1, n)))[0] - table[:, 0, 0]
+        table[:, : reach + 1, 0] += missing[:, None]
+    return Weights(precision, table, times, None, bool(cut))
+
+
+def _band(precision: Backend, reach: int) -> Floats:
+    n = precision.n
+    period = min(2 * reach + 1, n)
+    band = np.zeros((reach + 1, n))
+    batch = max(_ENTRIES_AT_ONCE // n, 1)
+    for low in range(0, period, batch):
+        combs = np.arange(n) % period == np.arange(low, min(low + batch, period))[:, None]
+        products = np.pad(precision.apply(combs.astype(float)), ((0, 0), (0, reach)))
+        which, teeth = np.nonzero(combs)
+        band[:, teeth] = products[which, teeth + np.arange(reach + 1)[:, None]]
+    return band
+
+
+def probed_gram(weights: Weights, edges: Integers, width: int) -> Floats:
+    """What `piecewise.gram` gives, from the precision itself. Segments far apart share a product."""
+    count, sizes = edges.size - 1, np.diff(edges)
+    times = weights.times if weights.times.size else np.arange(float(edges[-1]))
+    ramps = times - np.repeat(times[np.minimum(edges[:-1], times.size - 1)], sizes)
+    blocks = np.zeros((count, width, 2, 2))
+    segments = np.arange(count)
+    for group in range(min(2 * width, count)):
+        chosen = segments % (2 * width) == group
+        boxes = np.repeat(chosen, sizes).astype(float)
+        for part, product in enumerate(weights.precision.apply(np.array([boxes, boxes * ramps]))):
+            sums: Floats = np.pad(
+                piecewise.moments(read_only(product), weights.times, edges), ((0, width), (0, 0))
+            )
+            blocks[chosen, :, part] = sums[segments[chosen, None] + np.arange(width)]
+    return blocks

@@ -1,0 +1,212 @@
+"""segment on bends, cycles, ties, outliers and real series, and its keywords for those."""
+
+import json
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fastcp import AR, Segmentation, White, metrics, segment
+
+from ..noises import NOT_GAUSSIAN, SLOW
+from ..rates import assert_rate
+from ..segment_cases import CASES, finds_added_step, numenta_stretches, turing_series
+from .test_segment import STEP, T, assert_finds, white
+
+real = pytest.mark.skipif("FASTCP_DATA_DIR" not in os.environ, reason="FASTCP_DATA_DIR is not set")
+EVERY_KIND = "level", "slope", "variance"
+MIX = 4.0 * (T >= 100) + 0.2 * np.maximum(T - 250, 0) - (8 + 0.3 * (T - 450)) * (T >= 450)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_what_a_person_sees(name):
+    draw, is_right = CASES[name]
+    assert sum(is_right(segment(draw(np.random.default_rng(seed)))) for seed in range(12)) >= 9
+
+
+@pytest.mark.parametrize("name", NOT_GAUSSIAN | SLOW)
+def test_false_alarms(name):
+    draws = (NOT_GAUSSIAN | SLOW)[name](500, 40, np.random.default_rng(0)).T
+    assert sum(segment(x).indices.size > 0 for x in draws) <= (12 if name in SLOW else 6)
+
+
+@pytest.mark.parametrize("sampling", ["regular", "gaps", "irregular", "channels"])
+@pytest.mark.parametrize("noise", [None, White(0.5)], ids=repr)
+def test_steps_and_bends_have_kinds_sizes_and_slopes(sampling, noise):
+    x, times = MIX + 0.5 * white(0), 2.0 * T
+    if sampling == "gaps":
+        x[3::7] = np.nan
+    if sampling == "irregular":
+        times += 0.5 * np.sin(T)
+    if sampling == "channels":
+        x = np.column_stack([x, np.where(T % 9 == 4, np.nan, 0.5 * white(1))])
+    result = segment(x, noise, times=times, nan_policy="omit")
+    assert_finds(result, [100, 250, 450], 2)
+    assert result.kinds == ["level", "slope", "level and slope"]
+
+    def first(values):
+        return values[..., 0] if sampling == "channels" else values
+
+    np.testing.assert_allclose(first(result.sizes), [4, 0, -8], atol=0.4)
+    assert first(result.sizes)[1] == 0
+    np.testing.assert_allclose(first(result.slopes), [0, 0, 0.1, -0.05], atol=0.004)
+    assert first(result.slope) == pytest.approx(
+        np.average([0, 0.1, -0.05], weights=[250, 200, 150]), 0.05
+    )
+    assert np.nanmax(abs(first(result.fitted) - MIX)) < 0.5
+    low, high = result.confidence_intervals(0.999).T
+    assert ((low <= [100, 250, 450]) & (high >= [100, 250, 450])).all()
+    assert result.to_frame()["kind"].tolist() == json.loads(json.dumps(result.to_dict()))["kinds"]
+
+
+def test_a_trend_or_kinds_rule_out_bends():
+    x = MIX + white(0)
+    assert set(segment(x, White(), kinds="level").kinds) == {"level"}
+    assert set(segment(x, White(), kinds=["slope"]).kinds) == {"slope"}
+    assert not segment(x, White(), trend="none").slopes.any()
+    assert np.ptp(segment(x, White(), trend="linear").slopes) < 1e-12
+
+
+def test_a_small_clean_step_beside_a_huge_one():
+    assert_finds(segment(white(0) + 1e9 * (T >= 100) + 3 * (T >= 300)), [100, 300])
+
+
+def test_changes_of_variance():
+    x = AR(0.6).sample(600, rng=1) * np.where(T < 400, 1, 3) + 8 * (T >= 150)
+    result = segment(x, kinds=EVERY_KIND)
+    assert_finds(result, [150, 400], 5)
+    assert result.kinds == ["level", "variance"]
+    np.testing.assert_allclose(result.sizes, [8, 2.5], atol=0.7)
+    assert result.means.size == 3
+    assert segment(x).kinds == ["level"]
+    assert segment(x + 30 * (T >= 400), kinds=EVERY_KIND).kinds == ["level", "level"]
+    alarms = [
+        segment(white(seed, 200), kinds="variance", alpha=0.2).indices.size > 0 for seed in range(100)
+    ]
+    assert_rate(alarms, 0.15)
+
+
+def test_min_shift():
+    x = 100 + white(0) + 2 * (T >= 100) + 10 * (T >= 300)
+    assert_finds(segment(x, min_shift=1), [100, 300])
+    for least in (3, "5%"):
+        result = segment(x, min_shift=least)
+        assert_finds(result, [300])
+        assert result.means[0] == pytest.approx(x[:300].mean(), abs=0.1)
+    assert_finds(segment(x, min_shift="20 %"), [])
+    assert_finds(segment(0.1 * abs(T - 300) + white(0), min_shift=100), [])
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"kinds": "mean"},
+        {"kinds": ()},
+        {"kinds": None},
+        {"kinds": "slope", "trend": "none"},
+        {"min_shift": -1},
+        {"min_shift": "5"},
+        {"min_shift": "nan%"},
+        {"min_shift": 1, "n_changes": 1},
+        {"jointly": "no"},
+        {"robust": "yes"},
+    ],
+)
+def test_bad_keywords_are_named(option):
+    with pytest.raises((ValueError, TypeError), match=next(iter(option))):
+        segment(white(0), **option)
+
+
+def test_each_column_alone():
+    frame = pd.DataFrame({"a": white(0) + 3 * STEP, "quiet": white(1), "c": white(2) + MIX})
+    results = segment(frame, jointly=False, workers=2)
+    assert all(isinstance(result, Segmentation) for result in results)
+    assert [result.to_dict() for result in results] == [segment(frame[name]).to_dict() for name in frame]
+    assert results.to_frame()["series"].tolist() == ["a", "c", "c", "c"]
+    assert results[1:2].to_frame().shape == (0, 12)
+    assert results.to_dict()["series"] == list(frame)
+    assert (
+        repr(segment(frame.to_numpy().T, axis=1, jointly=False)) == "Segmentations(3 series, 4 changes)"
+    )
+
+
+def test_the_fit_runs_through_a_random_walk():
+    x = white(3).cumsum() + 12 * STEP
+    result = segment(x, trend="none")
+    assert_finds(result, [250], 0)
+    np.testing.assert_allclose(result.means, [x[:250].mean(), x[250:].mean()], atol=0.1)
+    assert result.sizes == pytest.approx([12], abs=3)
+    assert "wanders" in result.cautions[0]
+
+
+def test_a_quick_ramp_is_one_change_and_is_drawn_as_a_ramp():
+    mean = 60 * np.clip((T - 247) / 6, 0, 1)
+    result = segment(mean + white(0))
+    assert_finds(result, [250], 1)
+    assert result.sizes == pytest.approx([60], abs=0.5)
+    assert abs(result.fitted - mean).max() < 2.5
+
+
+def test_bursts_are_set_aside_unless_the_test_is_gaussian():
+    bursts = np.add.outer([50, 130, 340, 480], np.arange(6)).ravel()
+    x = white(0) + 3 * STEP + 40 * np.isin(T, bursts)
+    result = segment(x)
+    assert_finds(result, [250])
+    assert result.spikes.tolist() == bursts.tolist()
+    assert segment(x, robust=False).indices.size == 9
+
+
+def test_a_sawtooth_with_even_teeth_is_no_change_but_resets_at_random_are():
+    def sawtooth(lengths):
+        x = np.concatenate([np.arange(length) for length in lengths])
+        return segment(x + 0.5 * white(0, x.size)).indices
+
+    assert sawtooth(np.random.default_rng(0).integers(26, 36, 20)).size == 0
+    lengths = [20, 65, 31, 90, 44, 25, 120, 37, 70, 55]
+    assert sawtooth(lengths).tolist() == np.cumsum(lengths)[:-1].tolist()
+
+
+def test_cycles_are_found_and_a_train_of_steps_is_not_one():
+    hours = np.arange(24_000)
+    result = segment(hours % 12 + 1)
+    assert (result.indices.size, result.background.periods) == (0, (12,))
+    wave = segment(white(0) + 3 * np.sin(T / 5.3) + 3 * STEP, White())
+    assert_finds(wave, [250])
+    assert wave.background.periods == pytest.approx([2 * np.pi * 5.3], rel=0.01)
+    assert_finds(segment(white(1, 2000) + 3 * (hours[:2000] // 100 % 2)), np.arange(100, 2000, 100), 5)
+
+
+def test_a_covariate_that_is_a_step_leaves_no_change():
+    assert_finds(segment(white(0) + 3 * STEP, covariates=STEP), [])
+
+
+def test_cautions():
+    assert sum(bool(segment(white(seed) + 2 * STEP).cautions) for seed in range(20)) <= 1
+    assert "period" in " ".join(segment(white(0) + np.sin(T), period="none").cautions)
+    assert "robust=True" in " ".join(segment(np.exp(white(0)) + 9 * STEP, White(2.0)).cautions)
+    starts = np.random.default_rng(0).integers(0, 590, 20)
+    assert "min_size=1" in repr(segment(white(0) + 50 * np.isin(T, starts[:, None] + np.arange(5))))
+
+
+def test_many_channels_do_not_flood():
+    x = white(0, (100, 400))
+    assert_finds(segment(x), [])
+    assert_finds(segment(x + 0.5 * (T[:100, None] >= 40)), [40], 0)
+
+
+@real
+def test_the_turing_series():
+    scores = []
+    for _, x, truth in turing_series():
+        found = segment(x).indices
+        scores.append((metrics.f1_score(truth, found), metrics.covering(truth, found, len(x))))
+    assert (np.mean(scores, axis=0) >= [0.76, 0.74]).all()
+
+
+@real
+def test_steps_added_to_the_numenta_series():
+    rng, stretches = np.random.default_rng(0), list(numenta_stretches())[::3]
+    found = [finds_added_step(lambda x: segment(x).indices, x, width, rng) for x, width in stretches]
+    assert np.mean(found) >= 0.9
+    assert np.mean([segment(x).indices.size for x, _ in stretches]) <= 4
