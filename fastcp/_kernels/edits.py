@@ -170,12 +170,20 @@ def _rivals(
 
 
 @kernel()
-def _weakest(strengths: Floats, kinds: Integers, rules: Floats, share: float, distance: int) -> Integers:
+def _weakest(
+    strengths: Floats, edges: Integers, kinds: Integers, rules: Floats, share: float, distance: int
+) -> Integers:
     """In each neighbourhood the change that falls furthest short of this share of its price."""
     count = strengths.shape[1]
     shortfalls = np.zeros(count)
     for i in range(count):
         shortfalls[i] = share * (rules[LIMIT] + rules[EXTRAS + kinds[i + 1] - 1]) - strengths[1, i]
+    for i in range(count):
+        # A strong bend is hard to see close beside a minor change, so that one goes first.
+        if shortfalls[i] > 0.0 and kinds[i + 1] > LEVEL and strengths[0, i] > _PLAIN * rules[LIMIT]:
+            j = i - 1 if edges[i + 1] - edges[i] < edges[i + 2] - edges[i + 1] else i + 1
+            if 0 <= j < count and strengths[0, j] < _PLAIN * rules[LIMIT]:
+                shortfalls[i], shortfalls[j] = 0.0, max(shortfalls[i], shortfalls[j])
     weak = apart(shortfalls, distance)
     if weak.size or share < 1.0:
         return weak
@@ -226,7 +234,7 @@ def edit(
                 distance = 2
         gone = np.empty(0, np.int64)
         if prunes and done > 1:
-            gone = _weakest(strengths, their, rules, _HOPELESS, distance)
+            gone = _weakest(strengths, now, their, rules, _HOPELESS, distance)
         for merged in range(1, 2 + prunes):
             if gone.size:
                 break
@@ -252,7 +260,7 @@ def edit(
             if merged == 2:
                 gone = chosen + 1
             elif prunes and not chosen.size:
-                gone = _weakest(strengths, their, rules, 1.0, distance)
+                gone = _weakest(strengths, now, their, rules, 1.0, distance)
             if chosen.size or gone.size:
                 break
         else:

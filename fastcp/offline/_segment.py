@@ -18,7 +18,7 @@ from .._kernels.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel
 from ..noise._fits.plan import FitPlan
 from ..noise._process import scaled
-from ._segments.cautions import of_segmentation
+from ._segments.cautions import SAWTOOTH, of_segmentation
 from ._segments.confirming import confirmed, with_count
 from ._segments.cycles import FEWEST_CYCLES
 from ._segments.describing import described, of_constant
@@ -26,6 +26,7 @@ from ._segments.findings import Findings, MinShift, located, worth_knowing
 from ._segments.model import Model, fit_model, fit_with_any_cycles
 from ._segments.problem import Problem
 from ._segments.result import Segmentation, Segmentations
+from ._segments.sawtooth import is_a_sawtooth, without_teeth
 from ._segments.transitions import sharpened
 from ._segments.variance import with_variance_changes
 
@@ -163,6 +164,8 @@ class _Job:
         if (state := model.state) is None:
             findings = Findings.evenly(n, problem.count or 0, problem.kinds & LEVEL or SLOPE)
             return self._result(model, findings, rows, table)
+        toothed = self.finds_cycles and problem.count is None and is_a_sawtooth(state)
+        state = without_teeth(state) if toothed else state
         state = sharpened(state) if problem.fitted else state
         state = state if problem.count is None else with_count(state, problem.count)
         state, pvalues = confirmed(replace(model, state=state))
@@ -170,7 +173,8 @@ class _Job:
         if self.variances:
             findings = with_variance_changes(findings, state, rows)
         findings = findings._replace(pvalues=np.minimum(tests * findings.pvalues, 1.0))
-        return self._result(replace(model, state=state), findings, rows, table)
+        result = self._result(replace(model, state=state), findings, rows, table)
+        return replace(result, cautions=(SAWTOOTH, *result.cautions)) if toothed else result
 
     def _result(
         self, model: Model, findings: Findings, rows: Integers | None, table: bool

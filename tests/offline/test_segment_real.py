@@ -158,11 +158,13 @@ def test_bursts_are_set_aside_unless_the_test_is_gaussian():
 
 
 def test_a_sawtooth_with_even_teeth_is_no_change_but_resets_at_random_are():
-    def sawtooth(lengths):
+    def sawtooth(lengths, **options):
         x = np.concatenate([np.arange(length) for length in lengths])
-        return segment(x + 0.5 * white(0, x.size)).indices
+        return segment(x + 0.5 * white(0, x.size), **options).indices
 
-    assert sawtooth(np.random.default_rng(0).integers(26, 36, 20)).size == 0
+    lengths = np.random.default_rng(0).integers(26, 36, 20)
+    assert sawtooth(lengths).size == 0
+    assert sawtooth(lengths, period="none").tolist() == np.cumsum(lengths)[:-1].tolist()
     lengths = [20, 65, 31, 90, 44, 25, 120, 37, 70, 55]
     assert sawtooth(lengths).tolist() == np.cumsum(lengths)[:-1].tolist()
 

@@ -12,6 +12,10 @@ WANDERS = (
     "The noise wanders so far that only an abrupt or a very large change can be told from it; if it has "
     "no drift, give its model as noise=, or ask for n_changes=."
 )
+SAWTOOTH = (
+    "Steps that undo a slope at nearly even intervals were taken for a cycle; to list them, give "
+    'period="none".'
+)
 SPIKY = "Over a tenth of the samples were set aside as spikes; to keep them, try min_size=1."
 # Noise wanders if the series spans fewer of its correlation times, and it holds this many samples.
 _FEWEST_SPANS, _SHORTEST = 20.0, 16

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Integers
-from ..._kernels.piecewise import SLOPE
+from ..._kernels.piecewise import BOTH, SLOPE
 
 
 class Changes(NamedTuple):
@@ -42,6 +42,9 @@ class Changes(NamedTuple):
         kinds = self.kinds.copy()
         kinds[-1] = SLOPE * sloped
         return Changes(self.edges, kinds)
+
+    def as_lines(self) -> "Changes":
+        return Changes(self.edges, np.array([0, *[BOTH] * self.number, SLOPE]))
 
     def plus(self, places: Integers, kinds: Integers) -> "Changes":
         if not places.size:

@@ -3,8 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from ...noise import NoiseModel
 from ...noise._fits.plan import FitPlan
 from . import noise
@@ -21,8 +19,6 @@ _SECOND_TRY = 2.0
 _SAMPLES_A_CHANNEL = 4
 # A lenient search of one channel divides its prices by one more than this.
 _LENIENCY = 1.0
-# The teeth of a saw differ in length by less than this share. Months do by a tenth.
-_FEWEST_TEETH, _UNEVEN_TEETH = 8, 0.2
 
 
 def learn(problem: Problem, channels: list[Channel]) -> tuple[State, float]:
@@ -112,8 +108,7 @@ def _from_several_starts(problem: Problem, channels: list[Channel]) -> tuple[Sta
         floods = crowded or (problem.long and start.penalty.memory >= 1.0)
         if not floods:
             states += leniently(guess(False))
-    states = [state for state in dict.fromkeys(states) if not _is_a_sawtooth(state)]
-    best = min(states, key=lambda state: state.criterion(memory))
+    best = min(dict.fromkeys(states), key=lambda state: state.criterion(memory))
     if best.changes.number and not best.slow:
         drifting = drifting if best is first else best.refitted(True)
         if drifting.slow:
@@ -132,18 +127,6 @@ def _is_plain(state: State) -> bool:
         and not state.wanders
         and (jumps.size < 2 or abs(jumps.sum()) < 0.5 * abs(jumps).sum())
     )
-
-
-def _is_a_sawtooth(state: State) -> bool:
-    """Whether evenly spaced steps undo a slope again and again. No jump stays, so that is a cycle."""
-    changes = state.changes
-    if changes.number < _FEWEST_TEETH or not changes.sloped:
-        return False
-    lines = state.regressions[0].fit(changes)
-    lengths = lines.lengths[1:-1]
-    usual = np.median(lengths)
-    undone = lines.jumps * lines.solution[2:-4:4] < 0.0
-    return bool(undone.mean() > 0.8 and np.median(abs(lengths - usual)) < _UNEVEN_TEETH * usual)
 
 
 def _alike(old: State, new: State) -> bool:

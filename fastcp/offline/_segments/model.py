@@ -13,6 +13,7 @@ from .channel import prepare
 from .cycles import find_cycles, is_common, recur_by_the_calendar, repeats_plainly
 from .learning import learn
 from .problem import Problem
+from .sawtooth import is_a_sawtooth
 from .state import State
 from .terms import Terms
 
@@ -70,16 +71,20 @@ def fit_with_any_cycles(
     problem: Problem, columns: list[Series], backgrounds: list[Background], rows: Integers | None
 ) -> Model:
     """Plain cycles are fitted from the start, which spares a search that would flood."""
-    backgrounds, plain = list(backgrounds), 0
+    widened, plain = list(backgrounds), 0
     for number, series in enumerate(columns):
         if series.spread and repeats_plainly(series, problem.fitted):
             found = find_cycles(
                 series, series.values, backgrounds[number], partial(is_common, fitted=problem.fitted)
             )
             if found is not None:
-                backgrounds[number] = found.background
+                widened[number] = found.background
                 plain += 1
-    model = fit_model(problem, columns, backgrounds, rows)
+    model = fit_model(problem, columns, widened, rows)
+    if plain and model.state is not None and model.state.changes.number > 2 and not problem.long:
+        bare = fit_model(problem, columns, backgrounds, rows)
+        if bare.state is not None and is_a_sawtooth(bare.state) and _criterion(bare) < _criterion(model):
+            return bare  # its turns are too uneven for one period
     return model if plain == len(columns) else _with_found_cycles(problem, model, rows)
 
 

@@ -48,7 +48,11 @@ class Search:
         changes = self._grow(changes)
         rival = as_slopes(changes, self.fits(changes), self.problem)
         if rival is not None:
-            changes = self.polish(self._better_parts(changes, self.polish(rival)))
+            stairs, changes = changes, self.polish(self._better_parts(changes, self.polish(rival)))
+            if changes.number > 2 and self.problem.kinds == BOTH and not self.problem.long:
+                # With a line of its own in each segment, the steps that stood in for a slope fall away.
+                lines = self._grow(self.polish(stairs.as_lines()))
+                changes = self.polish(self._better_parts(changes, lines))
         return changes
 
     def fits(self, changes: Changes) -> list[Lines]:

@@ -28,6 +28,8 @@ _POOLED_ROWS, _POOLED_CHANNELS = 20_000, 256
 _FIT_BIAS, _GUESS_BIAS = 4.0, 40.0
 # Noise wanders if the series spans fewer of its correlation times.
 _FEWEST_SPANS = 40.0
+# A random walk very seldom seems to span this many (Dickey and Fuller, 1979), so shocks die away.
+_SHOCK_SPANS = 20.0
 # With a longer memory than AR(0.6) has, one large innovation can pass for a step.
 _PERSISTENT = 3.0
 # So many changes must pass the threshold of the noise that could stand in for them all.
@@ -142,7 +144,7 @@ class State:
             total += one.criterion
             # Shocks that die away may be heavy-tailed noise. In noise that wanders they stay.
             shocks = not (tails.gaussian or one.slow) and one.weights.memory > _PERSISTENT
-            if shocks and _FEWEST_SPANS * self.correlation_times[number] < self.problem.n:
+            if shocks and _SHOCK_SPANS * self.correlation_times[number] < self.problem.n:
                 total -= student_gain(self.errors[number])
         return total
 
