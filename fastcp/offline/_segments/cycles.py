@@ -25,6 +25,8 @@ FEWEST_CYCLES = 2
 _LONGEST_SHORT = 64
 # A cycle is plain if the autocorrelation in so many samples comes back by this much.
 _PROBES, _PLAIN = 2**13, 0.7
+# Noise moves its peak by up to this share of the period.
+_BLUR = 0.003
 
 
 class Cycles(NamedTuple):
@@ -73,14 +75,17 @@ def is_common(period: float, fitted: bool) -> bool:
 
 
 def repeats_plainly(series: Series, fitted: bool) -> bool:
-    """Whether the autocorrelation of the first samples falls far, and comes back at a common period."""
+    """Whether the autocorrelation of the first samples falls far, and peaks again at a common period."""
     head = series.values[:_PROBES]
     head = tamed(head) - head.mean()
     covariances = fft.irfft(abs(fft.rfft(head, 2 * head.size)) ** 2)[: head.size // 3]
     returns = covariances - np.minimum.accumulate(covariances)
-    return any(
-        is_common(lag, fitted) for lag in np.flatnonzero(returns > _PLAIN * covariances[:1]).tolist()
-    )
+    lags = np.flatnonzero(returns > _PLAIN * covariances[:1])
+    for run in np.split(lags, np.flatnonzero(np.diff(lags) > 1) + 1) if lags.size else ():
+        peak = run[covariances[run].argmax()]
+        if any(is_common(lag, fitted) for lag in run[abs(run - peak) <= 1 + _BLUR * peak].tolist()):
+            return True
+    return False
 
 
 def recur_by_the_calendar(places: Integers) -> bool:
