@@ -14,7 +14,7 @@ import fastcpd
 import numpy as np
 import ruptures as rpt
 from scipy import stats
-from skchange.detectors import FPOP
+from skchange.detectors import FPOP, PELT
 
 from fastcp import AR, segment
 from fastcp.datasets import MANY_CHANGES, many_changes
@@ -45,8 +45,15 @@ def ruptures_pelt(x):
 
 
 def skchange_fpop(x):
-    """FPOP finds the optimum of skchange's default PELT, far sooner."""
-    return FPOP().fit_predict(x.reshape(len(x), -1))
+    """FPOP finds the optimum of skchange's default PELT, far sooner, but takes only one channel."""
+    return (FPOP() if x.ndim == 1 else PELT()).fit_predict(x.reshape(len(x), -1))
+
+
+def fastcpd_ar(x):
+    try:
+        return fastcpd.detect_ar(standardised(x).reshape(len(x), -1)[:, 0], order=1, cp_only=True).cp_set
+    except ValueError:  # it cannot estimate the variance of data with many ties
+        return np.empty(0, int)
 
 
 METHODS = {
@@ -55,9 +62,7 @@ METHODS = {
     "ruptures PELT": ruptures_pelt,
     "skchange": lambda x: skchange_fpop(standardised(x)),
     "fastcpd mean": lambda x: fastcpd.detect_mean(x, cp_only=True).cp_set,
-    "fastcpd AR(1)": lambda x: (
-        fastcpd.detect_ar(standardised(x).reshape(len(x), -1)[:, 0], order=1, cp_only=True).cp_set
-    ),
+    "fastcpd AR(1)": fastcpd_ar,
 }
 TOLD = "skchange, told the noise"
 
