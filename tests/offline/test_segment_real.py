@@ -212,3 +212,9 @@ def test_steps_added_to_the_numenta_series():
     found = [finds_added_step(lambda x: segment(x).indices, x, width, rng) for x, width in stretches]
     assert np.mean(found) >= 0.9
     assert np.mean([segment(x).indices.size for x, _ in stretches]) <= 4
+
+
+def test_shocks_that_cancel_are_no_spikes():
+    shocks = np.random.default_rng(0).standard_t(3, (5001, 8))
+    results = segment(shocks[1:] - 0.8 * shocks[:-1], jointly=False)
+    assert sum(one.indices.size > 0 for one in results) <= 1

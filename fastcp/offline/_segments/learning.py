@@ -19,6 +19,8 @@ _SECOND_TRY = 2.0
 _SAMPLES_A_CHANNEL = 4
 # A lenient search of one channel divides its prices by one more than this.
 _LENIENCY = 1.0
+# Noise with a shorter correlation time may all but cancel in sums, which AR(1) overstates many times.
+_CANCELLING, _GREAT_LENIENCY = 0.36, 4.0
 
 
 def learn(problem: Problem, channels: list[Channel]) -> tuple[State, float]:
@@ -76,9 +78,9 @@ def _from_several_starts(problem: Problem, channels: list[Channel]) -> tuple[Sta
         noises = [noise.guessed(channel, correlated) for channel in channels]
         return State.of(problem, channels, noises, problem.start)
 
-    def leniently(start: State) -> list[State]:
+    def leniently(start: State, leniency: float = _LENIENCY) -> list[State]:
         """Noise that was fitted with changes left in it hides them from a strict search."""
-        changes = start.search(1.0 + _LENIENCY / math.sqrt(len(channels))).run(start.changes)
+        changes = start.search(1.0 + leniency / math.sqrt(len(channels))).run(start.changes)
         return (
             [settle(start.at(changes).refitted(False), False, seen)]
             if changes.number > start.changes.number
@@ -108,6 +110,8 @@ def _from_several_starts(problem: Problem, channels: list[Channel]) -> tuple[Sta
         floods = crowded or (problem.long and start.penalty.memory >= 1.0)
         if not floods:
             states += leniently(guess(False))
+        if not floods and max(start.correlation_times) < _CANCELLING:
+            states += leniently(start, _GREAT_LENIENCY)
     best = min(dict.fromkeys(states), key=lambda state: state.criterion(memory))
     if best.changes.number and not best.slow:
         drifting = drifting if best is first else best.refitted(True)

@@ -13,6 +13,8 @@ from ..._kernels import medians
 _SPIKE, _CLIP = 5.0, 3.0
 # A burst is up to this long. Bursts are noise where there are three, or one among five outliers.
 _LONGEST_BURST, _FEWEST_BURSTS, _FEWEST_OUTLIERS = 12, 3, 5
+# Shocks rebound if the next sample undoes this share of them.
+_REBOUND = 0.25
 # So many samples show the size of the noise, and so many its size at one place.
 _PROBES, _NEARBY = 4096, 32
 # The median, the upper quartile and the ninth decile of a Gaussian's absolute value.
@@ -35,9 +37,12 @@ def find_outliers(values: Floats, floor: float, heavy_tails: bool) -> Outliers:
     if scale <= floor:  # rare events on a flat line are its noise, unless they are very few
         events = sizes[sizes > floor]
         scale = float(events[0]) if events.size > 2 else floor
+    places, distances = medians.excursions(values, _SPIKE * scale)
+    if _rebound(values, places, distances, scale):
+        return Outliers()
     if heavy_tails and _may_burst(values, scale) and (bursts := _bursts(values, scale)) is not None:
         return bursts
-    found = _cut_off(values, *medians.excursions(values, _SPIKE * scale), scale)
+    found = _cut_off(values, places, distances, scale)
     if heavy_tails and found.spikes.size:
         return _cut_off(values, *medians.excursions(values, _CLIP * scale), scale)
     return Outliers(found.spikes, found.excess[np.isin(found.places, found.spikes)], found.spikes)
@@ -59,6 +64,13 @@ def tamed(values: Floats) -> Floats:
     outer = sample.size // 100 + 1
     low, high = sample[outer], sample[-outer - 1]
     return values.clip(low - 0.25 * (high - low), high + 0.25 * (high - low)) if low < high else values
+
+
+def _rebound(values: Floats, places: Integers, distances: Floats, scale: float) -> bool:
+    """Whether the next sample tends to undo each. Such shocks cancel, and would not if one were cut."""
+    following = values[np.minimum(places + 1, values.size - 1)] - (values[places] - distances)
+    squares = float(distances @ distances)
+    return float(distances @ following) < -max(_REBOUND * squares, 3.0 * scale * math.sqrt(squares))
 
 
 def _cut_off(values: Floats, places: Integers, distances: Floats, scale: float) -> Outliers:
