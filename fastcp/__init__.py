@@ -49,8 +49,13 @@ if TYPE_CHECKING:
         BayesianUpdate,
         CovarianceMonitor,
         CovarianceUpdate,
+        MeanAlarm,
+        MeanMonitor,
+        MeanUpdate,
+        Monitor,
         StationarityResult,
         covariance_stationarity,
+        load_monitor,
     )
 
 __version__ = "0.1.0"
@@ -70,7 +75,11 @@ __all__ = [
     "FitWarning",
     "Fractional",
     "Matern",
+    "MeanAlarm",
+    "MeanMonitor",
     "MeanShiftResult",
+    "MeanUpdate",
+    "Monitor",
     "NoiseModel",
     "OnsetResult",
     "PolynomialDecay",
@@ -86,6 +95,7 @@ __all__ = [
     "covariance_change",
     "covariance_stationarity",
     "fit_noise",
+    "load_monitor",
     "mean_shift",
     "onset",
     "segment",
@@ -98,8 +108,13 @@ _ONLINE = (
     "BayesianUpdate",
     "CovarianceMonitor",
     "CovarianceUpdate",
+    "MeanAlarm",
+    "MeanMonitor",
+    "MeanUpdate",
+    "Monitor",
     "StationarityResult",
     "covariance_stationarity",
+    "load_monitor",
 )
 
 __getattr__ = lazy_names(

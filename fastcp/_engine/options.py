@@ -1,7 +1,8 @@
 """The keywords that the tests share, checked."""
 
+import contextlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,14 +61,41 @@ class Options:
         return series.spread_out(scores) if isinstance(scores, np.ndarray) else scores.array
 
 
+class MinShift(NamedTuple):
+    """In the data's units, or if `relative` as a share of the level before."""
+
+    size: float = 0.0
+    relative: bool = False
+
+
 def check_options(
     alpha: float, alternative: str, calibration: str, keep_scores: bool, rng: Seed, robust: Any = "auto"
 ) -> Options:
-    arguments.choice(alternative, "alternative", _SIGNS)
+    sign = read_sign(alternative)
     arguments.choice(calibration, "calibration", ("auto", "formula", "simulate", "paper"))
     check_seed(rng)
     alpha = arguments.probability(alpha, "alpha")
-    return Options(alpha, _SIGNS[alternative], calibration, bool(keep_scores), rng, read_robust(robust))
+    return Options(alpha, sign, calibration, bool(keep_scores), rng, read_robust(robust))
+
+
+def read_sign(alternative: str) -> float:
+    arguments.choice(alternative, "alternative", _SIGNS)
+    return _SIGNS[alternative]
+
+
+def read_min_shift(value: Any) -> MinShift:
+    if not isinstance(value, str):
+        least = MinShift(arguments.real(value, "min_shift"))
+    else:
+        least = MinShift(-1.0)
+        with contextlib.suppress(ValueError):
+            if value.rstrip().endswith("%"):
+                least = MinShift(float(value.rstrip()[:-1]) / 100, relative=True)
+    if not 0 <= least.size < np.inf:
+        raise ValueError(
+            f'min_shift must be a number from 0, or a share such as "5%", not {value!r:.60}'
+        )
+    return least
 
 
 def read_robust(robust: Any) -> bool | None:

@@ -25,6 +25,8 @@ LONGEST_SKETCH, _BLOCKS = LONGEST_TRANSFORMED, 2**12
 _FALSE_FAILURE = 0.003
 # Less skewness or excess kurtosis than this hardly moves a tail at five deviations.
 _HARMLESS = 0.02
+# So many samples show the range of a series.
+_PROBES = 4096
 _NO_SUMS = np.empty((0, 0))
 
 
@@ -202,3 +204,11 @@ def _summarise(
         first,
         sums[0],
     )
+
+
+def tamed(values: Floats) -> Floats:
+    """Cut off a little beyond the range of all but the outer hundredth on each side."""
+    sample = np.sort(values[:: values.size // _PROBES | 1])
+    outer = sample.size // 100 + 1
+    low, high = sample[outer], sample[-outer - 1]
+    return values.clip(low - 0.25 * (high - low), high + 0.25 * (high - low)) if low < high else values

@@ -13,11 +13,21 @@ FUSED = frozenset({"contract"})
 REORDERED = frozenset({"contract", "reassoc", "nsz"})
 
 
-def kernel(fastmath: frozenset[str] = frozenset()) -> Callable[[Function], Function]:
-    """Compile on first use, release the GIL, and cache wherever a folder is writable."""
+def kernel(
+    fastmath: frozenset[str] = frozenset(), inline: bool = False
+) -> Callable[[Function], Function]:
+    """Compile on first use, release the GIL, and cache wherever a folder is writable.
+
+    `inline` is for a kernel that is called for each sample, where passing arrays would take longer.
+    """
 
     def decorate(function: Function) -> Function:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": set(fastmath)}
+        options = {
+            "nogil": True,
+            "error_model": "numpy",
+            "fastmath": set(fastmath),
+            "forceinline": inline,
+        }
         try:
             return numba.njit(cache=True, **options)(function)
         except RuntimeError:  # numba found no folder to write to

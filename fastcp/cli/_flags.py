@@ -60,7 +60,7 @@ _ALPHA = _value(float, "the chance of a false alarm (default: 0.05)")
 _TRIM = _value(float, "the share at each end that is not searched (default: 0.05)")
 _SIDES = "two-sided greater less"
 _TREND = {"trend": _choice("auto linear none", "whether a straight line runs under the series")}
-_BACKGROUND = {
+_BACKGROUND: dict[str, dict[str, Any]] = {
     "period": {
         "type": _periods,
         "action": "extend",
@@ -151,18 +151,27 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
 }
-MONITORS: dict[str, dict[str, Any]] = {
-    "bayesian": {
-        "noise": _value(_model, 'the known noise, such as "AR(0.5)", in place of training rows'),
-        "expected_run": _value(float, "the mean rows between changes (default: 200)"),
-        "confirm": _value(int, "confirm each alarm on this many further rows"),
-    },
-    "covariance": {
-        "window": _value(int, "the recent rows that are searched (default: 100)"),
-        "arl": _value(float, "the mean rows to a false alarm (default: 5000)"),
-        "lag": _value(int, "rows further apart are independent (default: estimate it)"),
-        "rule": _choice("sum max joint", "the stopping rule (default: sum)"),
-    },
+_MONITOR_FLAGS: dict[str, dict[str, Any]] = {
+    "noise": _value(
+        _model, 'the known noise, such as "AR(0.5)"; the bayesian kind then needs no training'
+    ),
+    "robust": {**_ROBUST, "help": "whether to allow for skew, ties and spikes"},
+    "expected_run": _value(float, "the mean rows between changes (default: 200)"),
+    "confirm": _value(int, "confirm each alarm on this many further rows"),
+    "arl": _value(float, "the mean rows to a false alarm (default: 5000)"),
+    "window": _value(int, "the recent rows that are searched (default: 100)"),
+    "lag": _value(int, "rows further apart are independent (default: estimate it)"),
+    "rule": _choice("sum max joint", "the stopping rule (default: sum)"),
+    "period": _BACKGROUND["period"],
+    "min_shift": DETECTORS["segment"][1]["min_shift"],
+    "baseline": _value(float, "the known level; with --noise, no training is needed"),
+    "alternative": _choice(_SIDES, "which changes ring (default: two-sided)"),
+}
+# Flags that fit several kinds mean the first.
+MONITORS = {
+    "bayesian": ("noise", "expected_run", "confirm", "robust"),
+    "covariance": ("window", "arl", "lag", "rule"),
+    "mean": ("noise", "arl", "period", "min_shift", "baseline", "alternative", "robust"),
 }
 _KEYWORDS = {"nan_policy"}.union(*(flags for _, flags in DETECTORS.values()), *MONITORS.values())
 
@@ -192,12 +201,20 @@ def parse(argv: list[str]) -> argparse.Namespace:
     purpose = "watch rows as they arrive, and print each alarm"
     command = commands.add_parser("monitor", help=purpose, description=purpose)
     command.add_argument("file", metavar="FILE", nargs="?", default="-", help="default: standard input")
-    command.add_argument("--kind", choices=list(MONITORS), help="default: bayesian for one column")
+    command.add_argument(
+        "--kind",
+        choices=list(MONITORS),
+        help="mean is recommended for metrics, and watches each column "
+        "(default: bayesian for one column, covariance for several)",
+    )
     command.add_argument("--training", **_value(int, "learn from this many first rows (default: 200)"))
     command.add_argument("--state", metavar="FILE", help="resume from this file, and save to it")
     _add_shared(command, "print each alarm as a line of JSON")
-    for kind, keywords in MONITORS.items():
-        _add_keywords(command, f"the {kind} monitor", keywords)
+    group = command.add_argument_group("the monitor, with the kinds that take each flag")
+    for keyword, options in _MONITOR_FLAGS.items():
+        kinds = ", ".join(kind for kind, keywords in MONITORS.items() if keyword in keywords)
+        named: dict[str, Any] = {**options, "help": f"{kinds}: {options['help']}"}
+        group.add_argument(flag(keyword), **named)
     commands.add_parser("demo", help="find the drop in the Nile's yearly flow")
 
     if argv and argv[0] in DETECTORS:

@@ -2,44 +2,43 @@
 
 import argparse
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
-from ..noise import fit_noise
-from ..online import BayesianMonitor, CovarianceMonitor
 from . import _flags
 from ._picture import prepare_picture, save_picture
 from ._read import read_stream
 from ._report import listed
-from ._rows import Rows
+from ._rows import Rows, joined
 from ._signals import Signals, Stopped
-from ._state import Monitor, StateFile
+from ._start import chosen_kind, kind_of, start_monitor, training_rows, warn_of_ignored
+from ._state import StateFile
 from ._terminal import say
 from ._watch import Watch
 
-_TRAINING = 200
 # A signal is heeded between blocks. These are more values than one read of a pipe can bring.
 _VALUES_IN_A_BLOCK = 2**16
 
 
 def monitor(arguments: argparse.Namespace) -> int:
     request, state = _flags.request(arguments), StateFile(arguments.state)
-    if arguments.training is not None and (arguments.training < 1 or arguments.noise is not None):
+    if arguments.training is not None and arguments.training < 1:
         raise _flags.UsageError("give either a positive number of --training rows, or --noise")
     if arguments.plot is not None:
         prepare_picture(arguments.plot, arguments.file, arguments.state)
     with Signals() as signals:
         found = state.load()
-        if found is None and arguments.noise is None:
-            request = replace(request, patience=_training_rows(arguments))
-        blocks = _complete(read_stream(arguments.file, request, signals.stopped))
+        kind = chosen_kind(arguments) if found is None else kind_of(found)
         if found is None:
-            found, blocks = _start(arguments, blocks)
+            request = replace(request, patience=max(training_rows(arguments, kind), 1))
+        blocks = read_stream(arguments.file, request, signals.stopped)
+        blocks = blocks if kind == "mean" else _complete(blocks)
+        if found is None:
+            found, blocks = start_monitor(arguments, kind, blocks)
         else:
-            _compare(found, arguments)
+            warn_of_ignored(found, arguments)
         signals.patient = True
         watch = Watch(found, arguments.json, keep=arguments.plot is not None)
         state.save(found)  # so that a file that cannot be written shows before any row is used
@@ -64,8 +63,8 @@ def _follow(watch: Watch, blocks: Iterator[Rows], state: StateFile, signals: Sig
     """Feed all blocks, and return the names of their columns as the start of a line."""
     names = ""
     for rows in blocks:
-        names, width = f"{listed(rows.names)}: ", len(rows.names)
-        expected = 1 if isinstance(watch.monitor, BayesianMonitor) else watch.monitor._window.width
+        rows = _by_name(rows, getattr(watch.monitor, "names", None))
+        names, width, expected = f"{listed(rows.names)}: ", len(rows.names), watch.monitor._width
         if width != expected:
             raise ValueError(
                 f"the monitor takes {expected} column{'s' * (expected > 1)}, but the input has {width}; "
@@ -80,6 +79,18 @@ def _follow(watch: Watch, blocks: Iterator[Rows], state: StateFile, signals: Sig
     return names
 
 
+def _by_name(rows: Rows, names: list[str] | None) -> Rows:
+    """With the columns in the order of a fleet's streams."""
+    if names is None or len(names) == 1 or rows.names == names or rows.lines is None:
+        return rows
+    places = {name: place for place, name in enumerate(rows.names)}
+    if lacking := [name for name in names if name not in places]:
+        raise ValueError(
+            f"the monitor watches {listed(lacking)}, which the input lacks; name its columns so"
+        )
+    return replace(rows, values=rows.values[:, [places[name] for name in names]], names=names)
+
+
 def _complete(blocks: Iterator[Rows]) -> Iterator[Rows]:
     """Without the rows that --nan-policy omit let through."""
     for rows in blocks:
@@ -88,74 +99,13 @@ def _complete(blocks: Iterator[Rows]) -> Iterator[Rows]:
             yield rows[~missing] if missing.any() else rows
 
 
-def _training_rows(arguments: argparse.Namespace) -> int:
-    return arguments.training or max(_TRAINING, arguments.window or 0)
-
-
-def _start(arguments: argparse.Namespace, blocks: Iterator[Rows]) -> tuple[Monitor, Iterator[Rows]]:
-    """A new monitor, and the blocks that are left after its training."""
-    options = {kind: _flags.given(arguments, flags) for kind, flags in _flags.MONITORS.items()}
-    kinds = {kind for kind in options if options[kind] or kind == arguments.kind}
-    if len(kinds) > 1:
-        flags = ", ".join(map(_flags.flag, chain(*options.values())))
-        raise _flags.UsageError(f"{flags} do not all fit one kind of monitor; see fastcp monitor --help")
-    if arguments.noise is not None:
-        return BayesianMonitor(**options["bayesian"]), blocks
-    wanted, seen, count = _training_rows(arguments), [], 0
-    for rows in blocks:
-        if len(rows.names) > 1 and "bayesian" in kinds:
-            raise ValueError("the Bayesian monitor takes one column; choose it with --column")
-        seen.append(rows)
-        if (count := count + len(rows)) >= wanted:
-            break
-    else:
-        raise ValueError(
-            f"the input ended after {count} of {wanted} training rows, so nothing was watched or saved; "
-            "lower --training, or give --noise"
-        )
-    rows = _joined(seen)
-    training, rest = rows.values[:wanted], chain([rows[wanted:]], blocks)
-    if len(rows.names) > 1 or "covariance" in kinds:
-        return CovarianceMonitor(training, **options["covariance"]), rest
-    try:
-        noise = fit_noise(training[:, 0])
-    except ValueError as error:
-        raise ValueError(
-            f"cannot learn the noise ({error}); raise --training, or give --noise"
-        ) from None
-    return BayesianMonitor(noise, **options["bayesian"]), rest
-
-
-def _compare(saved: Monitor, arguments: argparse.Namespace) -> None:
-    """The command that started a monitor also resumes it, but cannot change it."""
-    if isinstance(saved, BayesianMonitor):
-        settings = {"kind": "bayesian", "noise": saved.noise, **saved._options}
-    else:
-        settings = {"kind": "covariance", "window": saved.window, "lag": saved.lag, "rule": saved.rule}
-        settings["arl"] = arguments.arl  # only its threshold is saved
-    names = ["kind", *chain(*_flags.MONITORS.values())]
-    for name, value in _flags.given(arguments, names).items():
-        if settings.get(name) != value:
-            warnings.warn(
-                f"{_flags.flag(name)} is ignored, as the monitor in {arguments.state} keeps its own "
-                "settings; name a new --state to change them",
-                stacklevel=1,
-            )
-
-
-def _joined(blocks: Sequence[Rows]) -> Rows:
-    first = blocks[0]
-    if len(blocks) == 1:
-        return first
-    labels = None if first.labels is None else first.labels.append([rows.labels for rows in blocks[1:]])
-    lines = None if first.lines is None else np.concatenate([np.asarray(rows.lines) for rows in blocks])
-    return Rows(np.concatenate([rows.values for rows in blocks]), first.names, labels, lines)
-
-
 def _draw(watch: Watch, path: str) -> None:
     from .. import plot
 
     if watch.rows:
-        save_picture(plot.monitor(watch.updates, _joined(watch.rows).data()), path)
+        column = None
+        if np.ndim(watch.updates[0].threshold):  # a fleet shows the first stream that rang
+            column = next((alarm.stream for update in watch.updates for alarm in update.alarms), 0)
+        save_picture(plot.monitor(watch.updates, joined(watch.rows).data(), column=column), path)
     else:
         warnings.warn(f"no row was watched, so {path} is not drawn", stacklevel=1)

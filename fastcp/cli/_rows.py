@@ -68,6 +68,15 @@ class Rows:
         return frame.iloc[:, 0] if len(self.names) == 1 else frame
 
 
+def joined(blocks: Sequence[Rows]) -> Rows:
+    first = blocks[0]
+    if len(blocks) == 1:
+        return first
+    labels = None if first.labels is None else first.labels.append([rows.labels for rows in blocks[1:]])
+    lines = None if first.lines is None else np.concatenate([np.asarray(rows.lines) for rows in blocks])
+    return Rows(np.concatenate([rows.values for rows in blocks]), first.names, labels, lines)
+
+
 class BadLine(ValueError):
     """A fault in one line, so that the lines before it can still be used."""
 

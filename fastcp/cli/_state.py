@@ -2,11 +2,9 @@
 
 import os
 import time
-from typing import TypeAlias
+from typing import Any
 
-from ..online import BayesianMonitor, CovarianceMonitor
-
-Monitor: TypeAlias = BayesianMonitor | CovarianceMonitor
+from ..online import Monitor, load_monitor
 
 # So that even a process that is killed outright loses little.
 _SECONDS_BETWEEN_SAVES = 10.0
@@ -18,7 +16,7 @@ class StateFile:
     def __init__(self, path: str | None) -> None:
         self.path, self._owned, self._due = path, False, 0.0
 
-    def load(self) -> Monitor | None:
+    def load(self) -> Monitor[Any] | None:
         if self.path is None:
             return None
         if not os.path.exists(self.path):
@@ -28,14 +26,14 @@ class StateFile:
         if not os.path.isfile(self.path):
             raise ValueError(f"--state {self.path} is not a file; name a saved monitor or a new file")
         try:
-            monitor = _load_either(self.path)
+            monitor = load_monitor(self.path)
         except ValueError as error:
             fault = str(error).replace("pass a file that save() wrote", "name a new file")
             raise ValueError(f"--state {fault}") from None
         self._owned = True
         return monitor
 
-    def save(self, monitor: Monitor) -> None:
+    def save(self, monitor: Monitor[Any]) -> None:
         if self.path is None:
             return
         if not self._owned and os.path.exists(self.path):
@@ -43,15 +41,6 @@ class StateFile:
         monitor.save(self.path)
         self._owned, self._due = True, time.monotonic() + _SECONDS_BETWEEN_SAVES
 
-    def save_if_due(self, monitor: Monitor) -> None:
+    def save_if_due(self, monitor: Monitor[Any]) -> None:
         if time.monotonic() >= self._due:
             self.save(monitor)
-
-
-def _load_either(path: str) -> Monitor:
-    try:
-        return BayesianMonitor.load(path)
-    except ValueError as error:
-        if "holds a CovarianceMonitor" not in str(error):
-            raise
-    return CovarianceMonitor.load(path)

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..offline._result import _plain
-from ..online import Alarm
+from ..online import MeanAlarm, Monitor
+from ._report import listed
 from ._rows import Rows
-from ._state import Monitor
 from ._terminal import say
 
-# No monitor places a change further back than this many rows.
+# A change further back than this many rows gets no date.
 _REMEMBERED = 20_000
 
 
 class Watch:
     """With `keep`, it holds on to all `rows` and `updates`, for a picture."""
 
-    def __init__(self, monitor: Monitor, as_json: bool, keep: bool) -> None:
+    def __init__(self, monitor: Monitor[Any], as_json: bool, keep: bool) -> None:
         self.monitor, self._as_json, self._keep = monitor, as_json, keep
         self.first, self.alarms = monitor.time, 0
         self.rows: list[Rows] = []
@@ -47,16 +47,21 @@ class Watch:
                 self._labels.popleft()
         for alarm in update.alarms:
             self.alarms += 1
-            self._announce(alarm, None if rows.lines is None else int(rows.lines[alarm.time - start]))
+            line = None if rows.lines is None else int(rows.lines[alarm.time - start])
+            self._announce(alarm, line, rows.names)
 
-    def _announce(self, alarm: Alarm, line: int | None) -> None:
+    def _announce(self, alarm: Any, line: int | None, names: list[str]) -> None:
         rang, began = self._label(alarm.time), self._label(alarm.index)
+        fields, what = alarm._asdict(), ""
+        if isinstance(alarm, MeanAlarm):
+            fields["name"] = names[alarm.stream]
+            what = f", shift {alarm.shift:+.4g}" + f" in {listed([fields['name']])}" * (len(names) > 1)
         if self._as_json:
-            say(json.dumps(alarm._asdict() | {"time_label": rang, "label": began, "line": line}))
+            say(json.dumps(fields | {"time_label": rang, "label": began, "line": line}))
             return
         rang, began = ("" if label is None else f", {label}" for label in (rang, began))
         where = "" if line is None else f" (line {line})"
-        say(f"alarm at index {alarm.time}{rang}{where}: change at index {alarm.index}{began}")
+        say(f"alarm at index {alarm.time}{rang}{where}: change at index {alarm.index}{began}{what}")
 
     def _label(self, position: int) -> Any:
         """None without dates, and for a row of an earlier run."""

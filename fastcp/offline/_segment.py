@@ -1,6 +1,5 @@
 """Any number of changes, with no penalty to guess."""
 
-import contextlib
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,7 +12,7 @@ from .._core.series import Series
 from .._core.types import Data, Integers
 from .._design.request import BackgroundRequest, read_background, read_trend
 from .._engine.backgrounds import stacked
-from .._engine.options import fewest_samples, read_noise, read_robust
+from .._engine.options import MinShift, fewest_samples, read_min_shift, read_noise, read_robust
 from .._kernels.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel
 from ..noise._fits.plan import FitPlan
@@ -22,7 +21,7 @@ from ._segments.cautions import SAWTOOTH, of_segmentation
 from ._segments.confirming import confirmed, with_count
 from ._segments.cycles import FEWEST_CYCLES
 from ._segments.describing import described, of_constant
-from ._segments.findings import Findings, MinShift, located, worth_knowing
+from ._segments.findings import Findings, located, worth_knowing
 from ._segments.model import Model, fit_model, fit_with_any_cycles
 from ._segments.problem import Problem
 from ._segments.result import Segmentation, Segmentations
@@ -114,7 +113,7 @@ def segment(
     sloped = _TRENDS[read_trend(trend)]
     mask, variances = _read_kinds(kinds, sloped)
     count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
-    least = _read_min_shift(min_shift)
+    least = read_min_shift(min_shift)
     if count is not None and (least.size or variances):
         raise ValueError('n_changes cannot go with min_shift or kinds="variance"; leave one of them out')
     if not isinstance(jointly, bool | np.bool_):
@@ -231,21 +230,6 @@ def _read_kinds(kinds: Any, sloped: bool | None) -> tuple[int, bool]:
     if not mask and "variance" not in names:
         raise ValueError('kinds="slope" needs trend="auto", as any other trend rules out bends')
     return mask, "variance" in names
-
-
-def _read_min_shift(value: Any) -> MinShift:
-    if not isinstance(value, str):
-        least = MinShift(arguments.real(value, "min_shift"))
-    else:
-        least = MinShift(-1.0)
-        with contextlib.suppress(ValueError):
-            if value.rstrip().endswith("%"):
-                least = MinShift(float(value.rstrip()[:-1]) / 100, relative=True)
-    if not 0 <= least.size < np.inf:
-        raise ValueError(
-            f'min_shift must be a number from 0, or a share such as "5%", not {value!r:.60}'
-        )
-    return least
 
 
 def _shared_rows(columns: list[Series]) -> Integers | None:

@@ -3,6 +3,8 @@
 from ._alarm import Alarm
 from ._bayesian import BayesianMonitor, BayesianUpdate
 from ._covariance import CovarianceMonitor, CovarianceUpdate
+from ._mean import MeanAlarm, MeanMonitor, MeanUpdate
+from ._monitor import Monitor, load_monitor
 from ._stationarity import StationarityResult, covariance_stationarity
 
 __all__ = [
@@ -11,6 +13,11 @@ __all__ = [
     "BayesianUpdate",
     "CovarianceMonitor",
     "CovarianceUpdate",
+    "MeanAlarm",
+    "MeanMonitor",
+    "MeanUpdate",
+    "Monitor",
     "StationarityResult",
     "covariance_stationarity",
+    "load_monitor",
 ]

@@ -14,6 +14,8 @@ from ..noise._text import parse_model
 from . import _storage
 from ._alarm import Alarm
 from ._confirming import ConfirmingTest
+from ._monitor import Monitor
+from ._ranked_runs import REMEMBERED, Ranked, RankedRuns
 from ._run_lengths import RunLengthFilter, State
 
 # At these limits it takes seconds to replay a saved monitor, and to calibrate the confirming test.
@@ -76,7 +78,18 @@ class _Delayed(NamedTuple):
     window: Floats
 
 
-class BayesianMonitor:
+class _Progress(NamedTuple):
+    """The filter that forecasts, and any second one that rings."""
+
+    causal: State
+    second: Any
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        return self.causal.count
+
+
+class BayesianMonitor(Monitor[BayesianUpdate]):
     """Forecast a stream, and ring when its level or scale changes.
 
     This is Bayesian online change point detection (Adams and MacKay, 2007) with exact Gaussian process
@@ -102,6 +115,9 @@ class BayesianMonitor:
         late. Forecasts and run lengths stay causal, and are the same as without it.
     threshold : float
         The probability of a new change above which an alarm rings, from 0.5 up.
+    robust : bool
+        Whether alarms come from the ranks of the points, so that skew, ties and spikes do not ring.
+        Forecasts and run lengths are the same as without it. It cannot go with `confirm`.
 
     Examples
     --------
@@ -111,6 +127,9 @@ class BayesianMonitor:
     >>> [alarm.index for alarm in fastcp.BayesianMonitor(noise).update(x).alarms]
     [600]
     """
+
+    _kind = "BayesianMonitor"
+    _state: _Progress
 
     def __init__(
         self,
@@ -122,8 +141,9 @@ class BayesianMonitor:
         fixed_scale: bool = False,
         confirm: int | None = None,
         threshold: float = 0.95,
+        robust: bool = False,
     ) -> None:
-        options = _checked(expected_run, max_run, baseline, fixed_scale, confirm, threshold)
+        options = _checked(expected_run, max_run, baseline, fixed_scale, confirm, threshold, robust)
         self._prepare(noise, options, None)
 
     def _prepare(
@@ -136,14 +156,16 @@ class BayesianMonitor:
             )
         self._noise, self._options = noise, options
         baseline, confirm = options["baseline"], options["confirm"]
-        self._filter = RunLengthFilter(noise, **{k: v for k, v in options.items() if k != "confirm"})
+        own = {name: value for name, value in options.items() if name not in ("confirm", "robust")}
+        self._filter = RunLengthFilter(noise, **own)
         self._largest = min(_LARGEST_VALUE, _MOST_DEVIATIONS * self._filter.deviation)
         self._read(baseline or 0.0, "baseline")
         start, self._test = self._filter.start(), None
         if confirm:
             self._test = ConfirmingTest(noise, confirm, options["expected_run"], baseline, thresholds)
-        # All that an update changes, so that one assignment commits it.
-        self._progress = start, _Delayed(start, np.empty(0)) if confirm else None
+        self._ranks = RankedRuns(noise, options) if options["robust"] else None
+        second = _Delayed(start, np.empty(0)) if confirm else None
+        self._state = _Progress(start, second if self._ranks is None else self._ranks.start())
 
     @property
     def noise(self) -> NoiseModel:
@@ -156,23 +178,22 @@ class BayesianMonitor:
         return self._options["threshold"]
 
     @property
-    def time(self) -> int:
-        """The number of observations so far, which is the position of the next."""
-        return self._progress[0].count
+    def _width(self) -> int:
+        return 1
 
     def __repr__(self) -> str:
         options = ", ".join(f"{name}={value!r}" for name, value in self._options.items())
         return f"<BayesianMonitor({self._noise!r}, {options}) after {self.time} points>"
 
-    def update(self, data: Data) -> BayesianUpdate:
-        """Take in one observation or a block of them, with the same results either way.
+    def _was_given(self, keyword: str, value: Any) -> bool:
+        return ({"noise": self._noise} | self._options)[keyword] == value
 
-        If this raises or is interrupted, the monitor is as it was before the call.
-        """
-        values, (causal, delayed) = self._read(data, "data"), self._progress
+    def _advance(self, values: Floats) -> tuple[_Progress, BayesianUpdate]:
+        causal, second = self._state
         causal, out, run_length, alarms = self._filter.advance(causal, values)
-        if delayed is not None:
-            delayed, out[PROBABILITY], alarms = self._confirm(delayed, values, causal.count)
+        if second is not None:
+            ring = self._confirm if self._ranks is None else self._ranks.advance
+            second, out[PROBABILITY], alarms = ring(second, values, causal.count)
         # A frozen dataclass's own constructor takes as long as the forecast of one point.
         update = object.__new__(BayesianUpdate)
         update.__dict__.update(
@@ -185,8 +206,7 @@ class BayesianMonitor:
             start=causal.count - values.size,
             threshold=self.threshold,
         )
-        self._progress = causal, delayed
-        return update
+        return _Progress(causal, second), update
 
     def _confirm(
         self, delayed: _Delayed, values: Floats, count: int
@@ -201,14 +221,14 @@ class BayesianMonitor:
         late = tuple(Alarm(time + half, index) for time, index in alarms)
         return _Delayed(state, recent[-2 * half :].copy()), probability, late
 
-    def _read(self, data: Data, name: str) -> Floats:
+    def _read(self, data: Data, name: str = "data") -> Floats:
         if isinstance(data, float) and abs(data) <= self._largest:
             return np.array([data])
         values = as_floats(data, name)
         if values.ndim > 1 and values.shape[1:] != (1,):
             raise ValueError(
                 f"{name} must be one number or a one-dimensional block, not of shape {values.shape}; "
-                "use a monitor for each channel, or CovarianceMonitor"
+                "use a monitor for each channel, MeanMonitor or CovarianceMonitor"
             )
         values = values.flatten()
         if not (valid := abs(values) <= self._largest).all():
@@ -219,13 +239,17 @@ class BayesianMonitor:
             )
         return values
 
-    def save(self, path: _storage.PathLike) -> None:
-        """Write the monitor to `path`. A crash on the way leaves the earlier file whole."""
-        causal, delayed = self._progress
+    def _saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        causal, delayed = self._state
         values = {"noise": repr(self._noise), **self._options}
         values |= {"count": causal.count, "settled": causal.settled}
         arrays = {"recent": causal.recent, "log_weights": causal.log_weights}
-        if self._test is not None and delayed is not None:
+        if self._ranks is not None:
+            state, window = delayed
+            values |= {"ranked_count": state.count, "ranked_settled": state.settled}
+            arrays |= {"ranked_recent": state.recent, "ranked_log_weights": state.log_weights}
+            arrays["ranked_window"] = window
+        if self._test is not None:
             values["delayed_settled"] = delayed.state.settled
             arrays |= {
                 "delayed_recent": delayed.state.recent,
@@ -233,16 +257,12 @@ class BayesianMonitor:
                 "confirm_window": delayed.window,
                 "confirm_thresholds": np.array(self._test.thresholds),
             }
-        _storage.save(path, "BayesianMonitor", values, arrays)
-
-    @classmethod
-    def load(cls, path: _storage.PathLike) -> Self:
-        """The monitor that `save` wrote, which goes on as if it had never stopped."""
-        return _storage.load(path, "BayesianMonitor", cls._restore)
+        return values, arrays
 
     @classmethod
     def _restore(cls, saved: _storage.Saved) -> Self:
         values, monitor, thresholds = saved.values, cls.__new__(cls), None
+        values = {"robust": False} | values  # format 1 has no such option
         options = _checked(*(values[name] for name in _OPTIONS))
         if half := options["confirm"]:
             null, change = as_finite(saved.array("confirm_thresholds", (2,)), "confirm_thresholds")
@@ -250,25 +270,36 @@ class BayesianMonitor:
         monitor._prepare(parse_model(str(values["noise"])), options, thresholds)
         count = _at_most(values["count"], "count", 0, _MOST_POINTS)
 
-        def resume(prefix: str, seen: int) -> State:
-            recent = monitor._read(saved.array(f"{prefix}recent", (None,)), "recent")
+        def resume(prefix: str, seen: int, own: RunLengthFilter = monitor._filter) -> State:
+            recent = as_finite(saved.array(f"{prefix}recent", (None,)), "recent")
+            recent = monitor._read(recent, "recent") if own is monitor._filter else recent
             settled = arguments.count(values[f"{prefix}settled"], "settled", 0)
             log_weights = saved.array(f"{prefix}log_weights", (None,))
-            return monitor._filter.resume(recent, log_weights, seen, settled)
+            return own.resume(recent, log_weights, seen, settled)
 
-        delayed = None
+        delayed: Any = None
+        if monitor._ranks is not None:
+            seen = _at_most(values["ranked_count"], "ranked_count", 0, count)
+            window = monitor._read(saved.array("ranked_window", (min(seen, REMEMBERED),)), "window")
+            delayed = Ranked(resume("ranked_", seen, monitor._ranks.filter), window)
         if half:
             window = monitor._read(saved.array("confirm_window", (min(count, 2 * half),)), "window")
             delayed = _Delayed(resume("delayed_", max(count - half, 0)), window)
-        monitor._progress = resume("", count), delayed
+        monitor._state = _Progress(resume("", count), delayed)
         return monitor
 
 
-_OPTIONS = "expected_run", "max_run", "baseline", "fixed_scale", "confirm", "threshold"
+_OPTIONS = "expected_run", "max_run", "baseline", "fixed_scale", "confirm", "threshold", "robust"
 
 
 def _checked(
-    expected_run: Any, max_run: Any, baseline: Any, fixed_scale: Any, confirm: Any, threshold: Any
+    expected_run: Any,
+    max_run: Any,
+    baseline: Any,
+    fixed_scale: Any,
+    confirm: Any,
+    threshold: Any,
+    robust: Any,
 ) -> dict[str, Any]:
     expected_run = arguments.real(expected_run, "expected_run")
     if not 2 <= expected_run <= _LONGEST_EXPECTED_RUN:
@@ -286,7 +317,13 @@ def _checked(
         confirm = _at_most(confirm, "confirm", 3, _WIDEST_CONFIRM)
     if not 0.5 <= (threshold := arguments.real(threshold, "threshold")) < 1:
         raise ValueError(f"threshold must be a probability from 0.5 up to below 1, not {threshold}")
-    checked = expected_run, max_run, baseline, bool(fixed_scale), confirm, threshold
+    if not isinstance(robust, bool | np.bool_):
+        raise TypeError(f"robust must be True or False, not {robust!r:.60}")
+    if robust and confirm:
+        raise ValueError(
+            "confirm is a Gaussian test, so it cannot go with robust; leave one of them out"
+        )
+    checked = expected_run, max_run, baseline, bool(fixed_scale), confirm, threshold, bool(robust)
     return dict(zip(_OPTIONS, checked, strict=True))
 
 

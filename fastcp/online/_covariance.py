@@ -1,6 +1,7 @@
 """The monitor of a high-dimensional stream's covariance."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +10,6 @@ from .._core import arguments
 from .._core.arrays import as_finite, as_floats
 from .._core.limits import paced
 from .._core.types import Data, Floats, Seed
-from .._kernels.covariance_window import SEEN
 from ..calibration._run_length import published_threshold
 from ..calibration._simulation import DEFAULT_SEED
 from . import _storage
@@ -18,8 +18,8 @@ from ._covariance_calibration import RULES, resampled_threshold, scales, typical
 from ._covariance_training import NO_CAP, Training, as_rows, checked_lag
 from ._covariance_weights import shortest_window
 from ._covariance_window import LONGEST_WINDOW, Window, require_room
+from ._monitor import Monitor, in_pieces
 
-_KIND = "CovarianceMonitor"
 _CALIBRATIONS = "auto", "simulate", "paper"
 # Up to this many operations, about a millisecond, a block is one kernel call and needs no copy.
 _IN_PLACE = 2 * 10**7
@@ -63,10 +63,12 @@ class CovarianceUpdate:
         return f"CovarianceUpdate(rows={len(self.scores)}, alarms=[{shown}])"
 
 
-class CovarianceMonitor:
+class CovarianceMonitor(Monitor[CovarianceUpdate]):
     """Watch a stream of vectors for a change in their covariance (Li and Li, 2023, eq. 7).
 
-    A row of p entries costs O(window p), and nothing of size p by p is formed.
+    A row of p entries costs O(window p), and nothing of size p by p is formed. `update` takes a row, or
+    a block of shape (n, p). After an alarm it is silent for one window. From then on a score must also
+    be large for the rows now in the window, so that a stream which has become wider does not ring again.
 
     Parameters
     ----------
@@ -109,7 +111,8 @@ class CovarianceMonitor:
     [100]
     """
 
-    _window: Window
+    _kind = "CovarianceMonitor"
+    _state: Window
 
     def __init__(
         self,
@@ -184,87 +187,69 @@ class CovarianceMonitor:
     @property
     def threshold(self) -> float:
         """The first alarm rings when the size of a score exceeds this."""
-        return self._window.values["threshold"]
+        return self._state.values["threshold"]
 
     @property
     def lag(self) -> int:
         """The given or estimated reach of the dependence between rows."""
-        return self._window.values["lag"]
+        return self._state.values["lag"]
 
     @property
     def rule(self) -> str:
         """The stopping rule."""
-        return self._window.values["rule"]
+        return self._state.values["rule"]
 
     @property
     def window(self) -> int:
         """The number of recent rows that are searched."""
-        return self._window.length
+        return self._state.length
 
     @property
-    def time(self) -> int:
-        """The position of the next row, which is the number given to `update` so far."""
-        return int(self._window.counters[SEEN])
+    def _width(self) -> int:
+        return self._state.width
 
-    def update(self, data: Data) -> CovarianceUpdate:
-        """Take in one row of shape (p,), or a block of shape (n, p).
-
-        The results do not depend on how the stream is cut. After an error the monitor is as it was.
-        After an alarm it is silent for one window. From then on a score must also be large for the
-        rows now in the window, so that a stream which has become wider does not ring again.
-        """
-        array = data if type(data) is np.ndarray and data.dtype is _FLOAT else as_floats(data, "data")
-        state, rows = self._window, self._as_block(array)
+    def _advance(self, rows: Floats) -> tuple[Window, CovarianceUpdate]:
+        state, start = self._state, self._state.count
         count, cost = len(rows), state.length * (state.width + _COST_OF_SUMS)
         if count == 1 or count * cost <= _IN_PLACE:
             out = np.empty((3, count))
             rang = state.advance(rows, out)
         else:
-            state, parts, rang = state.copy(), [], 0
-            for low, high in paced(0, count, cost):
-                parts.append(np.empty((3, high - low)))
-                more = state.advance(rows[low:high], parts[-1])
-                if more < 0:
-                    rang = more
-                    break
-                rang += more
-            out = np.hstack(parts)
+            as_finite(rows, "data")
+            state, parts = in_pieces(state, partial(_traces, rows), paced(0, count, cost))
+            out, rang = np.hstack(parts), 1
         alarms: tuple[Alarm, ...] = ()
-        start = int(state.counters[SEEN]) - count
         if rang < 0:
-            as_finite(array, "data")  # raises, and names the position
+            as_finite(rows[0] if count == 1 else rows, "data")  # raises, and names the position
         elif rang:
             places = np.flatnonzero(out[2] >= 0)
             alarms = tuple(Alarm(start + int(place), int(out[2, place])) for place in places)
-        update = CovarianceUpdate(alarms, out[0], out[1], start, state.values["threshold"])
-        self._window = state
-        return update
+        return state, CovarianceUpdate(alarms, out[0], out[1], start, state.values["threshold"])
 
-    def save(self, path: _storage.PathLike) -> None:
-        """Write the monitor to `path`, which is replaced in one step."""
-        _storage.save(path, _KIND, *self._window.saved())
+    def _saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return self._state.saved()
 
     @classmethod
-    def load(cls, path: _storage.PathLike) -> Self:
-        """The monitor that `save` wrote, which goes on as if it had never stopped."""
+    def _restore(cls, saved: _storage.Saved) -> Self:
         monitor = cls.__new__(cls)
-        monitor._window = _storage.load(path, _KIND, Window)
+        monitor._state = Window(saved)
         return monitor
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return self._window.saved()
+        return self._state.saved()
 
     def __setstate__(self, state: tuple[dict[str, Any], dict[str, np.ndarray]]) -> None:
-        self._window = Window(_storage.Saved(*state))
+        self._state = Window(_storage.Saved(*state))
 
     def __repr__(self) -> str:
         return (
-            f"CovarianceMonitor(columns={self._window.width}, window={self.window}, lag={self.lag}, "
+            f"CovarianceMonitor(columns={self._state.width}, window={self.window}, lag={self.lag}, "
             f"rule={self.rule!r}, threshold={self.threshold:.3g}, time={self.time})"
         )
 
-    def _as_block(self, array: Floats) -> Floats:
-        width = self._window.width
+    def _read(self, data: Data) -> Floats:
+        array = data if type(data) is np.ndarray and data.dtype is _FLOAT else as_floats(data, "data")
+        width = self._state.width
         if array.shape == (width,):
             return array[None]
         if array.shape[1:] == (width,):
@@ -275,3 +260,9 @@ class CovarianceMonitor:
             f"data must be a row of {width} values or a block of shape (n, {width}), as in "
             f"training, not of shape {array.shape}"
         )
+
+
+def _traces(rows: Floats, state: Window, low: int, high: int) -> Floats:
+    out = np.empty((3, high - low))
+    state.advance(rows[low:high], out)
+    return out

@@ -63,6 +63,10 @@ class Window:
         self._replay(rows, offsets)
         self.counters[kernels.LAST_ALARM] = last_alarm
 
+    @property
+    def count(self) -> int:
+        return int(self.counters[kernels.SEEN])
+
     def advance(self, rows: Floats, out: Floats) -> int:
         """See the kernel of this name."""
         flags = rows.flags

@@ -17,7 +17,7 @@ import numpy as np
 PathLike: TypeAlias = str | os.PathLike[str]
 Monitor = TypeVar("Monitor")
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAGIC = b"\x89fastcp\n"
 # The magic, the format version, and the length of the JSON header.
 _PREFIX = struct.Struct("<8sIQ")
@@ -71,8 +71,8 @@ def save(path: PathLike, kind: str, values: dict[str, Any], arrays: dict[str, np
             os.close(folder)
 
 
-def load(path: PathLike, kind: str, restore: Callable[[Saved], Monitor]) -> Monitor:
-    """The monitor that `restore` builds from a file of this `kind`. All faults become `ValueError`."""
+def load(path: PathLike, restorers: dict[str, Callable[[Saved], Monitor]]) -> Monitor:
+    """The monitor that the restorer of the file's kind builds. All faults become `ValueError`."""
     name, remedy = os.fspath(path), "restore it from a backup, or start a new monitor"
     with open(path, "rb") as file:
         prefix = file.read(_PREFIX.size)
@@ -91,13 +91,17 @@ def load(path: PathLike, kind: str, restore: Callable[[Saved], Monitor]) -> Moni
     digest.update(body)
     if digest.digest() != rest[-_DIGEST_BYTES:]:
         raise ValueError(f"{name} is truncated or damaged, as its checksum is wrong; {remedy}")
+    kind = next(iter(restorers)) if len(restorers) == 1 else "monitor"
     try:
         header = json.loads(bytes(body[:header_bytes]))
-        if (found := header["kind"]) == kind:
-            return restore(Saved(header["values"], _arrays(header["arrays"], body[header_bytes:])))
+        if (found := header["kind"]) in restorers:
+            return restorers[found](
+                Saved(header["values"], _arrays(header["arrays"], body[header_bytes:]))
+            )
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"{name} does not hold a valid {kind} ({error!r:.200}); {remedy}") from None
-    raise ValueError(f"{name} holds a {found!s:.40}, not a {kind}; load it with that class")
+    remedy = "use load_monitor" if len(restorers) == 1 else "upgrade fastcp"
+    raise ValueError(f"{name} holds a {found!s:.40}, not a {' or '.join(restorers)}; {remedy}")
 
 
 def _pieces(kind: str, values: dict[str, Any], arrays: dict[str, np.ndarray]) -> Iterator[Any]:

@@ -38,6 +38,7 @@ from ._covariances import (
     wendland_taper,
     white_covariance,
 )
+from ._mean_monitor import mean_monitor_scores
 from ._onset import onset_estimates
 from ._segment import piecewise_scores, split_scores
 from ._steps import step_scores
@@ -61,6 +62,7 @@ __all__ = [
     "log_likelihood",
     "logdet_toeplitz",
     "matern_covariance",
+    "mean_monitor_scores",
     "onset_estimates",
     "piecewise_scores",
     "polynomial_decay_covariance",

@@ -24,6 +24,7 @@ from ._li import (
     run_length_threshold,
     smallest_covariance_change,
 )
+from ._mean_monitor import mean_monitor_delay
 from ._shift_power import shift_power, smallest_shift
 
 __all__ = [
@@ -42,6 +43,7 @@ __all__ = [
     "keshavarz_lower_bound",
     "keshavarz_rate",
     "keshavarz_threshold",
+    "mean_monitor_delay",
     "onset_location_rate",
     "onset_power",
     "onset_pvalue",

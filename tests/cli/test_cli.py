@@ -154,6 +154,30 @@ def test_monitor_learns_the_noise_and_dates_its_alarms(run):
     )
 
 
+def test_mean_monitor_watches_each_column_through_gaps_and_resumes_by_name(run):
+    frame = pd.DataFrame({"calm": NOISE.sample(400, rng=1) + 50, "level": X}, SERIES.index)
+    frame["level"] += 4.0 * (np.arange(400) % 7 < 2)
+    frame.iloc[210, 0] = np.nan
+    (alarm,) = fastcp.MeanMonitor(frame[:200], period=7, arl=1e5, min_shift=2).update(frame[200:]).alarms
+    line = "monitor --kind mean --period 7D --arl 1e5 --min-shift 2 --nan-policy omit --state state"
+    assert run(line, stdin=frame[:250].to_csv()) == (0, "calm, level: 50 rows watched, 0 alarms\n", "")
+    status, out, err = run(f"{line} --json --plot a.png", stdin=frame[250:][["level", "calm"]].to_csv())
+    found = json.loads(out)
+    assert (status, err, found["name"], found["label"][:10]) == (0, "", "level", "2020-10-27")
+    assert [found[key] for key in alarm._fields] == pytest.approx(list(alarm))
+    assert "which the input lacks" in run("monitor data.csv --state state")[2]
+    assert "--arl is ignored" in run("monitor --state state --arl 50")[2]
+
+
+def test_flags_choose_the_kind_of_monitor(run):
+    assert (
+        "change at index 300, 2020-10-27, shift +"
+        in run("monitor data.csv --noise AR(0.5) --baseline 0")[1]
+    )
+    assert "shift" not in run("monitor data.csv --robust true")[1]
+    assert run("monitor data.csv --kind bayesian --arl 100")[0] == 2
+
+
 def test_monitor_resumes_as_if_it_had_never_stopped(run):
     expected = fastcp.CovarianceMonitor(WIDE[:150], window=40).update(WIDE[150:]).alarms
     line = "monitor --training 150 --window 40 --state state --json"

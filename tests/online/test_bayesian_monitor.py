@@ -334,7 +334,7 @@ def test_bad_arguments_are_named(name, value):
     ("delayed_log_weights", np.zeros(41)), ("confirm_thresholds", np.full(2, np.nan)),
 ])  # fmt: skip
 def test_absurd_saved_values_are_refused(name, value, tmp_path):
-    saved = _storage.load(SAMPLE, "BayesianMonitor", lambda saved: saved)
+    saved = _storage.load(SAMPLE, {"BayesianMonitor": lambda saved: saved})
     (saved._arrays if name in saved._arrays else saved.values)[name] = value
     _storage.save(tmp_path / "monitor", "BayesianMonitor", saved.values, saved._arrays)
     with pytest.raises(ValueError, match="does not hold a valid BayesianMonitor"):

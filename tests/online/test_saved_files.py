@@ -1,6 +1,7 @@
 """The file that holds a saved monitor: atomic, versioned, and safe to open."""
 
 import hashlib
+import json
 import multiprocessing
 import os
 import pickle
@@ -11,13 +12,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fastcp import AR, BayesianMonitor, CovarianceMonitor
+from fastcp import AR, BayesianMonitor, CovarianceMonitor, MeanMonitor, Monitor, load_monitor
 from fastcp.online import _storage
 
-SAMPLES = {
-    path: BayesianMonitor if path.name.startswith("bayesian") else CovarianceMonitor
-    for path in sorted((Path(__file__).parents[1] / "saved").glob("*.fastcp"))
-}
+KINDS = {"bayesian": BayesianMonitor, "covariance": CovarianceMonitor, "mean": MeanMonitor}
+SAVED = Path(__file__).parents[1] / "saved"
+SAMPLES = {path: KINDS[path.name.split("-")[0]] for path in sorted(SAVED.glob("*.fastcp"))}
 every_sample = pytest.mark.parametrize(
     ("sample", "kind"), SAMPLES.items(), ids=[p.stem for p in SAMPLES]
 )
@@ -27,7 +27,24 @@ def test_there_is_a_sample_of_each_monitor_in_the_current_format():
     versions = {
         (kind, struct.unpack("<I", path.read_bytes()[8:12])[0]) for path, kind in SAMPLES.items()
     }
-    assert {(kind, _storage.FORMAT_VERSION) for kind in (BayesianMonitor, CovarianceMonitor)} <= versions
+    assert {(kind, _storage.FORMAT_VERSION) for kind in KINDS.values()} <= versions
+
+
+@every_sample
+def test_load_monitor_opens_any_kind(sample, kind):
+    assert type(load_monitor(sample)) is kind
+    assert issubclass(kind, Monitor)
+
+
+@pytest.mark.parametrize("name", ["bayesian", "covariance", "mean"])
+def test_format_2_goes_on_as_it_did(name):
+    monitor = load_monitor(SAVED / f"{name}-monitor-2.fastcp")
+    expected = json.loads((SAVED / "format-2.json").read_text("utf-8"))[name]
+    update = monitor.update(np.array(expected["data"], float))
+    assert update.alarms
+    np.testing.assert_allclose(update.alarms, expected["alarms"])
+    trace = update.probability if name == "bayesian" else update.scores
+    np.testing.assert_allclose(trace[-1], expected["last"], rtol=1e-6)
 
 
 @every_sample
@@ -42,9 +59,9 @@ def test_faulty_files_get_a_clear_error(sample, kind, tmp_path):
         path.write_bytes(content)
         with pytest.raises(ValueError, match=message):
             kind.load(path)
-    (other,) = {BayesianMonitor, CovarianceMonitor} - {kind}
-    with pytest.raises(ValueError, match=f"holds a {kind.__name__}"):
-        other.load(sample)
+    for other in set(KINDS.values()) - {kind}:
+        with pytest.raises(ValueError, match=f"holds a {kind.__name__}"):
+            other.load(sample)
 
 
 @every_sample
@@ -62,9 +79,7 @@ def test_fuzzed_files_with_a_valid_checksum_load_or_are_refused(sample, kind, tm
         path.write_bytes(content + hashlib.sha256(content).digest())
         try:
             monitor = kind.load(path)
-            monitor.update(
-                rng.standard_normal(30 if kind is BayesianMonitor else (30, monitor._window.width))
-            )
+            monitor.update(rng.standard_normal((30, monitor._width)))
         except ValueError:
             refused += 1
     assert 100 < refused < 600

@@ -14,8 +14,8 @@ from ..._design.background import Background
 from ..._design.cycles import cycle_terms, most_harmonics, prewhitened, supported_harmonics
 from ..._design.find_periods import find_periods
 from ..._design.periods import Clock
+from ..._engine.residuals import tamed
 from ...noise._fits.plan import FEWEST_SAMPLES
-from .outliers import tamed
 
 # A year of months or weeks, a week of days, and a day at the usual intervals down to a minute.
 _DAYS = 1, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 720, 1440

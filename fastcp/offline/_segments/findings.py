@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Floats, Integers
+from ..._engine.options import MinShift
 from ..._kernels.choices import apart
 from .state import State
 
@@ -59,13 +60,6 @@ class Findings(NamedTuple):
         return Findings(
             places[order], kinds[order], pvalues[order], Profiles(positions, falls, counts[order])
         )
-
-
-class MinShift(NamedTuple):
-    """In the data's units, or if `relative` as a share of the level before."""
-
-    size: float = 0.0
-    relative: bool = False
 
 
 def located(state: State, pvalues: Floats) -> tuple[State, Findings]:

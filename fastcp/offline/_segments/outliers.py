@@ -58,14 +58,6 @@ def difference_scale(values: Floats, lag: int) -> float:
     return middle / _MEDIAN if middle > 0.2 * high else high / _NINTH_DECILE  # ties shrink the median
 
 
-def tamed(values: Floats) -> Floats:
-    """Cut off a little beyond the range of all but the outer hundredth on each side."""
-    sample = np.sort(values[:: values.size // _PROBES | 1])
-    outer = sample.size // 100 + 1
-    low, high = sample[outer], sample[-outer - 1]
-    return values.clip(low - 0.25 * (high - low), high + 0.25 * (high - low)) if low < high else values
-
-
 def _rebound(values: Floats, places: Integers, distances: Floats, scale: float) -> bool:
     """Whether the next sample tends to undo each. Such shocks cancel, and would not if one were cut."""
     following = values[np.minimum(places + 1, values.size - 1)] - (values[places] - distances)

@@ -12,12 +12,12 @@ from ..._design.background import Background
 from ..._design.terms import Term
 from ..._design.trend import linear_trend
 from ..._engine.backgrounds import FittedBackground, is_noiseless
+from ..._engine.residuals import tamed
 from ..._kernels.jit import read_only
 from ..._kernels.piecewise import SLOPE
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
 from ...noise._process import Process
 from .changes import Changes
-from .outliers import tamed
 from .regression import Regression
 
 # The phases and the segments are fitted in turn, until a round saves less deviance than this.

@@ -1,0 +1,41 @@
+"""The arrays of streams that have given noises, and have seen no sample."""
+
+import numpy as np
+
+from ..._core.types import Floats
+from ..._kernels import stream_fields as f
+from ..._kernels.stream_filter import forget
+from .noise import Noise
+from .streams import Streams
+
+
+def assembled(noises: list[Noise], arl: float) -> Streams:
+    order = max(max(noise.phi.size for noise in noises), 1)
+    streams = Streams.blank(len(noises), order, arl, any(noise.knots.size for noise in noises))
+    values = streams.values.T
+    values[f.ORDER] = values[f.UNSURE] = [max(noise.phi.size, 1) for noise in noises]
+    values[f.KNOTS] = [noise.knots.size for noise in noises]
+    values[f.RANKED] = values[f.KNOTS] > 0
+    values[[f.DEVIATION, f.CLIP, f.WILD, f.HOLD, f.DRIFT]] = np.transpose(
+        [(noise.deviation, noise.clip, noise.wild, noise.hold, noise.drift) for noise in noises]
+    )
+    values[[f.UNIT, f.FAST, f.SLOW]] = 1.0
+    covariances = np.empty(0)
+    for s, noise in enumerate(noises):
+        if not s or noise is not noises[s - 1]:
+            covariances = _autocovariances(noise.phi)
+        streams.noise[s, f.PHI, : noise.phi.size] = noise.phi
+        streams.noise[s, f.COVARIANCE, : covariances.size] = covariances
+        streams.samples[s, f.RECENT : f.RECENT + noise.knots.size] = noise.knots
+        forget(streams.noise, streams.filters, s, max(noise.phi.size, 1))
+    streams.noise[:, f.STEP] = 1.0
+    streams.noise[:, f.STEP, 1:] -= streams.noise[:, f.PHI, :-1].cumsum(axis=1)
+    return streams
+
+
+def _autocovariances(phi: Floats) -> Floats:
+    """At lags 0 to p, for unit innovations: the Yule-Walker equations, solved for them."""
+    equations, lags = np.eye(phi.size + 1), np.arange(phi.size + 1)
+    for j, coefficient in enumerate(phi, 1):
+        equations[lags, abs(lags - j)] -= coefficient
+    return np.linalg.solve(equations, 1.0 * (lags == 0))
