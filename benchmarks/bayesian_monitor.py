@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from fastcp import AR, ARMA, BayesianMonitor, Matern, PolynomialDecay, White, fit_noise
+from tests.noises import GAUSSIAN, NOT_GAUSSIAN
 
 from ._study import Study
 
@@ -94,6 +95,21 @@ def misfit():
             for column, noise in enumerate((fit_noise(past), White(past.std()))):
                 counts[column] += len(BayesianMonitor(noise).update(live).alarms)
         yield name, *(spacing(runs * n, count) for count in counts)
+
+
+@study.part
+def robust():
+    """Alarms in 1,000 points with no change, and the median delay for a step of three deviations."""
+    yield "noise", "alarms", "alarms, robust", "delay, robust"
+    for name, draw in (GAUSSIAN | NOT_GAUSSIAN).items():
+        x = 1.0 * draw(1000 * study.runs(100), 1, study.rng(name))[:, 0]
+        noise, step = fit_noise(x[:1000]), 3 * x.std() * (np.arange(1000) >= 500)
+        counts = (len(BayesianMonitor(noise, robust=on).update(x).alarms) for on in (False, True))
+        updates = (BayesianMonitor(noise, robust=True).update(one + step) for one in x.reshape(-1, 1000))
+        delays = [
+            min((a.time - 500 for a in one.alarms if a.time >= 500), default=500) for one in updates
+        ]
+        yield name, *(f"{1000 * count / x.size:.2f}" for count in counts), f"{np.median(delays):.0f}"
 
 
 if __name__ == "__main__":

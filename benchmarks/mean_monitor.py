@@ -103,6 +103,7 @@ def delay():
 
         for name, options in {
             "exact, known noise and level": {"noise": noise, "baseline": 0.0, "robust": False},
+            "exact, known noise": {"noise": noise, "robust": False},
             "no options": {},
         }.items():
             arl = ARL

@@ -1,4 +1,7 @@
-"""The names of the entries in the arrays of a mean monitor. Each array has a row for each stream."""
+"""The names of the entries in the arrays of a mean monitor. Each array has a row for each stream.
+
+Saved monitors hold these arrays, so a change here needs a new format and a migration.
+"""
 
 # `values`, as training set them. DEVIATION is that of an innovation: in UNITs, or of scores if RANKED.
 ORDER, RANKED, UNIT, DEVIATION, THRESHOLD, SIGN, LEAST, RELATIVE = range(8)
@@ -22,7 +25,7 @@ PHI, STEP, COVARIANCE = range(3)
 # YOUNG on come those of p young candidates, the p rows of their covariance, and one row of scratch.
 DATA, RAW, ONE, YOUNG = range(4)
 # A candidate: its first sample, and the products of its step with the data, the raw data, itself and
-# the constant. In `young` each is a row, by age. In `hull` each is taken from the sum that it grows with.
+# the constant. In `young` each is a row, by age. In `hull` each is an offset from a running sum.
 START, WITH_DATA, WITH_RAW, WITH_SELF, WITH_ONE = range(5)
 CANDIDATE = 5
 # `cycles`: for each, its period or 0, and its table's place and length. A period that is not
@@ -30,7 +33,7 @@ CANDIDATE = 5
 PERIOD, OFFSET, LENGTH, PHASE, GAIN = range(5)
 CYCLE = 5
 
-# `samples` holds a ring of the RECENT ones, and then the knots that ranks are taken among, in order.
+# `samples` holds the RECENT ones, newest first, and then the knots that ranks are taken among, in order.
 RECENT, MOST_KNOTS = 8, 127
 
 # All lie in one buffer, as each argument of a kernel takes longer to pass than a sample does to score.

@@ -17,6 +17,8 @@ Floats = NDArray[np.float64]
 SILENCE, _CENTERING = 8, 5
 # A held sample is confirmed by one that keeps this share of its error.
 _STAYS = 0.6
+# A wild sample is no spike if the one before it had this share of its error already.
+_HERALD = 0.33
 # The memories of the two running variances, and where each is plainly above 1.
 _FAST, _SLOW, _FAST_BAR, _SLOW_BAR = 64.0, 1024.0, 1.6, 1.1
 # In units: a size whose square does not overflow, and the largest residual that steers a cycle.
@@ -58,12 +60,11 @@ def _loudness(values: Floats, s: int) -> float:
 
 
 @kernel(FUSED, inline=True)
-def _track_variance(values: Floats, s: int, innovation: float, loudness: float) -> None:
+def _track_variance(values: Floats, s: int, difference: float, loudness: float) -> None:
     """By differences, which a shift of the level does not raise."""
-    square = min(0.5 * (innovation - values[s, f.LAST]) ** 2, 9.0 * loudness)
+    square = min(0.5 * difference**2, 9.0 * loudness)
     values[s, f.FAST] += (square - values[s, f.FAST]) * (1.0 / _FAST)
     values[s, f.SLOW] += (square - values[s, f.SLOW]) * (1.0 / _SLOW)
-    values[s, f.LAST] = innovation
 
 
 @kernel(inline=True)
@@ -174,18 +175,20 @@ def advance(buffer: Floats, rows: Floats, scores: Floats, alarms: Floats) -> int
 
                 start, clip, held = time, values[s, f.CLIP] / gain, False
                 if seen:
+                    earlier, bound = values[s, f.LAST], min(clip, values[s, f.WILD] / gain)
+                    usual = min(max(surprise, -bound), bound) * sharpness
+                    usual = usual / math.sqrt(variance) if unsure else usual
                     if values[s, f.ADAPTS] and time >= 0:
-                        bound = min(clip, values[s, f.WILD] / gain)
-                        usual = min(max(surprise, -bound), bound) * sharpness
-                        _track_variance(
-                            values, s, usual / math.sqrt(variance) if unsure else usual, loudness
-                        )
+                        _track_variance(values, s, usual - earlier, loudness)
+                    values[s, f.LAST] = usual
                     stays = values[s, f.HELD] > 0.0 and surprise / values[s, f.JUMP] > _STAYS
                     if stays and values[s, f.HELD] >= values[s, f.HOLD]:
                         start, clip = max(time - int(values[s, f.HELD]), min(time, 0)), np.inf
                     elif stays:
                         held = True
-                    elif abs(surprise) * gain > values[s, f.WILD]:
+                    elif abs(surprise) * gain > values[s, f.WILD] and (
+                        values[s, f.HELD] or earlier / (surprise * sharpness) < _HERALD
+                    ):
                         held, values[s, f.HELD], values[s, f.JUMP] = True, 0.0, surprise
                     values[s, f.HELD] = (values[s, f.HELD] + 1.0) * held
                 taken = seen and not held

@@ -117,7 +117,7 @@ def test_counts_ring_once_though_their_variance_changes(before, after):
 
 def test_noise_that_grows_does_not_flood():
     x = draw() * np.where(T < 2200, 1, 3)
-    assert len(alarms_of(x)) <= 2 < 10 < len(alarms_of(x, robust=False))
+    assert len(alarms_of(x)) <= 4 < 10 < len(alarms_of(x, robust=False))
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,8 @@ _CLIP, _WILD = 3.0, 6.0
 _PERSISTENT = 0.45
 # A tail is taken to fall no faster than that of Student's t with so many degrees of freedom.
 _TAIL = 4.0
-# Chance raises the variance of so many blocks by this share about once in 100 times.
-_BLOCKS, _DRIFTING = 24, 0.8
+# Chance raises the variance of so many blocks by this share less than once in 1,000 times.
+_BLOCKS, _DRIFTING = 24, 1.2
 _TILTS = np.array([-2.0, -1.0, -0.4, 0.4, 1.0, 2.0])[:, None]
 
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy import linalg, signal
+from scipy import linalg
 
 from ..._core.cache import cached
 from ..._core.limits import paced
@@ -13,13 +13,16 @@ from ..._kernels.jit import read_only
 from ..._kernels.streams import SILENCE
 from ...calibration._simulation import seed_key
 from ...calibration._stream_threshold import stream_thresholds
+from ...noise import AR
 from .assembly import assembled
 from .noise import NO_LIMIT, Noise
 from .streams import Streams
 
 # The formula is corrected by a simulation of so many runs, which leaves an error of about 3%.
-_RUNS, _MOST_SAMPLES = 1200, 5 * 10**6
-# Those runs span so many memories of the noise, within these bounds.
+_RUNS, _MOST_SAMPLES = 2000, 5 * 10**6
+# The runs in one simulated stream.
+_ANCHORED_RUNS, _FREE_RUNS = 1.5, 20.0
+# A run spans so many memories of the noise, within these bounds.
 _MEMORIES, _SHORTEST_SIMULATED, _LONGEST_SIMULATED = 20.0, 1000.0, 10_000.0
 # A longer predictor takes time, and hardly moves the correction.
 _HIGHEST_SIMULATED = 12
@@ -33,10 +36,11 @@ _LIGHT_TAILS = 1.4
 _COST_OF_A_SAMPLE = 200
 
 
-def thresholds(streams: Streams, noises: list[Noise], arl: float, rng: Seed) -> Floats:
+def thresholds(streams: Streams, noises: list[Noise], arl: float, anchored: bool, rng: Seed) -> Floats:
+    """`anchored` streams start with a known level."""
     steps = streams.noise[:, f.STEP]
     if math.isinf(noises[0].samples):
-        return np.full(len(noises), known_threshold(noises[0], arl, rng))
+        return np.full(len(noises), _known_threshold(noises[0], arl, anchored, rng))
     clipped = np.array([noise.clip < NO_LIMIT for noise in noises])
     levels = stream_thresholds(steps, (arl - SILENCE) / np.where(clipped, _LIGHT_TAILS, 1.0))
     # As Student's t does, for the relative variance of the deviation that each z is divided by.
@@ -50,16 +54,16 @@ def thresholds(streams: Streams, noises: list[Noise], arl: float, rng: Seed) -> 
     return np.sqrt(np.expm1(2.0 * variances * levels**2) / (2.0 * variances))
 
 
-def known_threshold(noise: Noise, arl: float, rng: Seed) -> float:
+def _known_threshold(noise: Noise, arl: float, anchored: bool, rng: Seed) -> float:
     """The formula's, for a run length that is corrected by a simulation of shorter ones."""
     seed = seed_key(rng)
     if seed is None:
-        return float(_simulated(noise, arl, rng)[0])
-    key = "stream threshold", noise.phi.tobytes(), noise.clip, noise.wild, arl, seed
-    return float(cached(key, lambda: _simulated(noise, arl, rng))[0])
+        return float(_simulated(noise, arl, anchored, rng)[0])
+    key = "stream threshold", noise.phi.tobytes(), noise.clip, noise.wild, arl, anchored, seed
+    return float(cached(key, lambda: _simulated(noise, arl, anchored, rng))[0])
 
 
-def _simulated(noise: Noise, arl: float, rng: Seed) -> Floats:
+def _simulated(noise: Noise, arl: float, anchored: bool, rng: Seed) -> Floats:
     own, generator = assembled([noise], arl).noise[0], np.random.default_rng(rng)
     phi = noise.phi
     if phi.size > _HIGHEST_SIMULATED:
@@ -69,12 +73,16 @@ def _simulated(noise: Noise, arl: float, rng: Seed) -> Floats:
     steps = assembled([noise], arl).noise[:, f.STEP]
     memory = float(np.square(steps / steps[0, -1]).sum())
     short = min(arl, max(_MEMORIES * memory, _SHORTEST_SIMULATED), _LONGEST_SIMULATED)
-    n, ratio = min(math.ceil(_RUNS * short), _MOST_SAMPLES), 1.0
+    # A known level lasts until the first alarm, which comes a little sooner than the others. Short
+    # streams set a threshold between the two.
+    n = math.ceil(short * (_ANCHORED_RUNS if anchored else _FREE_RUNS))
+    count, ratio = math.ceil(min(_RUNS * short, _MOST_SAMPLES) / n), 1.0
     for _ in range(3 if arl < _SHORTEST_SIMULATED else 1):
-        streams = assembled([noise], short)
-        streams.values[0, f.THRESHOLD] = stream_thresholds(steps, ratio * short)[0]
-        x = signal.lfilter([1.0], np.append(1.0, -noise.phi), generator.standard_normal(n))
-        ratio *= max(sum(map(len, run(streams, x[:, None]))), 1) * short / n
+        streams = assembled([noise] * count, short)
+        streams.values[:, f.THRESHOLD] = stream_thresholds(steps, ratio * short)[0]
+        streams.values[:, f.KNOWN] = anchored
+        x = AR(phi).sample(n, size=count, rng=generator)
+        ratio *= max(sum(map(len, run(streams, x))), 1) * short / x.size
     return stream_thresholds(own[None, f.STEP], ratio * arl)
 
 

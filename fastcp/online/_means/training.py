@@ -72,9 +72,8 @@ def trained(training: Floats, baselines: Floats | None, settings: Settings) -> S
     values[f.ADAPTS] = settings.robust or (settings.robust is None and given is None)
     values[f.SIGN] = settings.sign
     values[f.LEAST], values[f.RELATIVE] = settings.least
-    values[f.THRESHOLD] = thresholds(
-        streams, noises, settings.arl / (1 + abs(settings.sign)), settings.rng
-    )
+    both_sides = settings.arl / (1 + abs(settings.sign))
+    values[f.THRESHOLD] = thresholds(streams, noises, both_sides, baselines is not None, settings.rng)
     _replay(streams, training, np.array([part.since for part in parts]))
     if baselines is not None:
         _set_baselines(streams, baselines)
