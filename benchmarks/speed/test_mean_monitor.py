@@ -27,6 +27,7 @@ def focus_block(x):
 
 @pytest.mark.parametrize(("name", "transform"), [("AR(1)", np.array), ("skewed", np.exp)])
 @pytest.mark.parametrize("shape", [(100_000, 1), (500, 1000)])
+@pytest.mark.filterwarnings("ignore:the level changes")
 def test_block(race, name, transform, shape):
     check(race)
     x = np.ascontiguousarray(transform(NOISE.sample(1000 + shape[0], size=shape[1], rng=1)))

@@ -30,6 +30,8 @@ LIMIT, GAP, PAIR_LIMIT, PAIR_GAP, MIN_SIZE, EXTRAS = range(6)
 _PLAIN = 4.0
 # After two rounds of moves, a change with less than this share of its price is not moved again.
 _HOPELESS = 0.5
+# Between segments this long a move is slow, and one with less than this share is never moved.
+_LONG_SEGMENT, _FUTILE = 4096, 0.25
 # Two bends can creep toward their best places for long, in moves that save less than this.
 _NEGLIGIBLE = 0.3
 # The bits of `stale`: a change has yet to try a move, or a merger with the next.
@@ -233,8 +235,8 @@ def edit(
             if their[i + 1] > LEVEL:  # through a slope, an edit reaches the next change but one
                 distance = 2
         gone = np.empty(0, np.int64)
-        if prunes and done > 1:
-            gone = _weakest(strengths, now, their, rules, _HOPELESS, distance)
+        if prunes and (done > 1 or now[-1] > _LONG_SEGMENT * count):
+            gone = _weakest(strengths, now, their, rules, _HOPELESS if done > 1 else _FUTILE, distance)
         for merged in range(1, 2 + prunes):
             if gone.size:
                 break
