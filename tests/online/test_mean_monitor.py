@@ -175,6 +175,13 @@ def test_training_without_noise(base):
     assert (alarm.index, alarm.shift) == (500, pytest.approx(2))
 
 
+def test_a_sentinel_in_training_does_not_round_the_stream_off():
+    x = draw() + 6 * (T >= 2500)
+    x[700] = -9.99e37
+    (alarm,) = alarms_of(x)
+    assert (alarm.index, alarm.shift) == (500, pytest.approx(6, abs=1.5))
+
+
 def test_a_change_in_training_is_named_and_its_last_level_is_normal():
     x = draw() + 20 * (T >= 1500) + 4.0 * (T % 24 < 8) + 3 * (T >= 2500)
     with pytest.warns(FitWarning, match="from sample 1,500 on") as caught:

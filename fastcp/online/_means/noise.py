@@ -24,6 +24,8 @@ HIGHEST_LEARNT, _HIGHEST_GIVEN = 8, 256
 _SURE = 200
 # A predictor's last coefficients are dropped if together they are this share of its sum.
 _NEGLIGIBLE = 1e-10
+# Samples come in units of their spread, so less than this is no noise.
+_ROUNDING = 1e-9
 # In deviations: where innovations are cut off, and beyond where they must be confirmed.
 _CLIP, _WILD = 3.0, 6.0
 # Ranks saturate, so they hide a jump in noise of which the past predicts more than this share.
@@ -85,7 +87,10 @@ def gaussian_fit(x: Floats, plan: FitPlan) -> tuple[Noise, Floats]:
     if orders is not None:
         phi, errors = burg(x, *orders)
         errors = errors[errors == errors]
+        if np.ptp(errors) <= _ROUNDING * np.fmax.reduce(abs(x)):  # all that varies lies beside gaps
+            phi, errors = np.empty(0), x[x == x]
         deviation = math.sqrt(float(errors @ errors) / max(errors.size - phi.size - 1, 1))
+        deviation = max(deviation, _ROUNDING)
         return Noise(phi, deviation, errors.size, drift=_drift(errors, phi, deviation)), errors
     seen = np.flatnonzero(x == x)
     sampling = Sampling(x.size) if seen.size == x.size else Sampling(x.size).subset(seen)
@@ -104,7 +109,7 @@ def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
     scores = normal_scores(knots, x)
     scores -= scores[x == x].mean()
     spread = float(scores[x == x].std())
-    if spread < 1e-9:
+    if spread < _ROUNDING:
         return Noise(np.empty(0), 1.0, values.size, _CLIP, knots=knots)
     noise, errors = gaussian_fit(scores, plan)
     # Ties shrink the scores, but a later level may have none.
@@ -112,10 +117,10 @@ def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
     if 1.0 - deviation**2 < _PERSISTENT:
         return _clipped(noise, errors, deviation)._replace(knots=knots)
     noise, errors = gaussian_fit(_despiked(x), plan)
-    if not noise.deviation:
+    if noise.deviation == _ROUNDING:
         noise, errors = gaussian_fit(x, plan)
     bound = 4.0 * noise.deviation
-    noise = _clipped(noise, errors, float(errors.clip(-bound, bound).std()))
+    noise = _clipped(noise, errors, max(float(errors.clip(-bound, bound).std()), _ROUNDING))
     return noise._replace(wild=max(_rare_jump(x, arl) / noise.deviation, _WILD), hold=2)
 
 

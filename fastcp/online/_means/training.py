@@ -25,6 +25,10 @@ from .streams import Streams
 from .thresholds import thresholds
 
 _VALUES_AT_ONCE = 2**18
+# In units. The square of this does not overflow.
+_FARTHEST = 1e100
+# A value this many ranges away, such as a code for "missing", would round the others off.
+_SENTINEL = 1e6
 # Ties show in so many samples.
 _PROBES = 128
 
@@ -82,23 +86,22 @@ def trained(training: Floats, baselines: Floats | None, settings: Settings) -> S
 
 def _prepared(rows: Floats, settings: Settings, finder: CycleFinder) -> list[_Stream]:
     seen = (rows == rows).sum(axis=1)
-    firsts = np.nan_to_num(np.fmax.reduce(rows, axis=1, initial=np.nan))
-    rows -= firsts[:, None]  # so that a constant leaves exact zeros
+    pivots = _centre_roughly(rows)
     means = np.nansum(rows, axis=1) / np.maximum(seen, 1)
     rows -= means[:, None]
     units = np.nansum(abs(rows), axis=1) / np.maximum(seen, 1)
     varied = (units > 0) & (seen >= FEWEST_TO_LEARN)
-    units = np.where(units > 0, units, np.where(firsts, abs(firsts), 1.0))
+    units = np.where(units > 0, units, np.where(pivots, abs(pivots), 1.0))
     if isinstance(settings.noise, NoiseModel):
         units[:] = math.sqrt(variance(settings.noise))
-    rows /= units[:, None]
+    rows = np.clip(rows / units[:, None], -_FARTHEST, _FARTHEST)
     fits = [fit_cycles(x, settings.periods or ()) for x in rows]
     if settings.periods is None and varied.any():
         for row, fit in zip(np.flatnonzero(varied), finder.fits(rows[varied]), strict=True):
             fits[row] = fit
     parts = []
     for x, (cycles, left), center, unit, varies in zip(
-        rows, fits, firsts + means, units, varied, strict=True
+        rows, fits, pivots + means, units, varied, strict=True
     ):
         periods = tuple(cycle.period for cycle in cycles)
         level, since = without_steps(left) if varies else (left, 0)
@@ -111,6 +114,18 @@ def _prepared(rows: Floats, settings: Settings, finder: CycleFinder) -> list[_St
         offset = float(np.nanmean(level)) if since or periods else 0.0
         parts.append(_Stream(level - offset, center + unit * offset, unit, cycles, since))
     return parts
+
+
+def _centre_roughly(rows: Floats) -> Floats:
+    """In place, on a typical sample of each, which is returned. A constant leaves exact zeros."""
+    if not rows.size:
+        return np.zeros(len(rows))
+    ordered, last = np.sort(rows, axis=1), np.maximum((rows == rows).sum(axis=1, keepdims=True) - 1, 0)
+    low, middle, high = (np.take_along_axis(ordered, last * k // 20, 1) for k in (1, 10, 19))
+    rows -= np.nan_to_num(middle)
+    bounds = np.where(high > low, _SENTINEL * (high - low), np.inf)
+    rows.clip(-bounds, bounds, out=rows)
+    return np.nan_to_num(middle[:, 0])
 
 
 def _noises(parts: list[_Stream], settings: Settings, given: Noise | None) -> list[Noise]:
@@ -171,6 +186,7 @@ def _replay(streams: Streams, training: Floats, since: np.ndarray) -> None:
 def _set_baselines(streams: Streams, baselines: Floats) -> None:
     """The mean of scores is still an estimate, so a stream of ranks only has its knots moved there."""
     values, linear = streams.values.T, streams.values[:, f.RANKED] == 0
-    moves = (values[f.CENTER] - baselines) / values[f.UNIT] * linear
+    reach = _FARTHEST * np.minimum(values[f.UNIT], _FARTHEST)
+    moves = np.clip(values[f.CENTER] - baselines, -reach, reach) / values[f.UNIT] * linear
     streams.filters[:, f.DATA] += moves[:, None] * streams.filters[:, f.ONE]
     values[f.CENTER], values[f.KNOWN] = baselines, linear
