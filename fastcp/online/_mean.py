@@ -109,7 +109,7 @@ class MeanMonitor(Monitor[MeanUpdate]):
     Examples
     --------
     >>> import fastcp
-    >>> x = fastcp.AR(0.5).sample(2000, rng=0)
+    >>> x = fastcp.AR(0.5).sample(2000, rng=1)
     >>> x[1600:] += 5.0
     >>> [alarm.index for alarm in fastcp.MeanMonitor(x[:1000]).update(x[1000:]).alarms]
     [600]
