@@ -23,6 +23,7 @@ from fastcp import (
     theory,
 )
 from fastcp.online import _mean
+from fastcp.online._means import thresholds
 from tests.noises import GAUSSIAN, NOT_GAUSSIAN, white
 from tests.streams import numenta_streams, rings_for_added_step
 
@@ -43,7 +44,10 @@ def alarms_of(x, **options):
 )
 @pytest.mark.parametrize(("trained", "baseline"), [(0, 3.0), (15, None), (15, 3.0)])
 @pytest.mark.parametrize("alternative", ["two-sided", "less"])
-def test_scores_are_the_likelihood_ratio_over_all_times(noise, trained, baseline, alternative):
+def test_scores_are_the_likelihood_ratio_over_all_times(
+    noise, trained, baseline, alternative, monkeypatch
+):
+    monkeypatch.setattr(thresholds, "_RUNS", 20)  # nothing rings, so a rough threshold will do
     x = noise.sample(90, rng=1) + 3.0 + 0.3 * (T[:90] >= 50)
     z = np.nan_to_num(reference.mean_monitor_scores(x, noise.autocovariance(90), baseline, trained))
     options = {"baseline": baseline, "arl": NEVER, "alternative": alternative}
