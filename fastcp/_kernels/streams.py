@@ -22,7 +22,7 @@ _HERALD = 0.33
 # The memories of the two running variances, and where each is plainly above 1.
 _FAST, _SLOW, _FAST_BAR, _SLOW_BAR = 64.0, 1024.0, 1.6, 1.1
 # In units: a size whose square does not overflow, and the largest residual that steers a cycle.
-_FARTHEST, _PULL = 1e100, 2.0
+FARTHEST, _PULL = 1e100, 2.0
 # What an exact cycle leaves would otherwise be ranked.
 _ROUNDING = 1e-12
 # Rows for each stream in turn, few enough to stay in the cache for the next.
@@ -72,7 +72,7 @@ def _range(values: Floats, samples: Floats, s: int) -> tuple[float, float]:
     """That of the knots, widened by half on each side."""
     count = int(values[s, f.KNOTS])
     if count < f.RECENT:
-        return -_FARTHEST, _FARTHEST
+        return -FARTHEST, FARTHEST
     low, high = samples[s, f.RECENT], samples[s, f.RECENT + count - 1]
     return low - 0.5 * (high - low), high + 0.5 * (high - low)
 
@@ -143,7 +143,7 @@ def advance(buffer: Floats, rows: Floats, scores: Floats, alarms: Floats) -> int
                         cycles[s, c, f.PHASE] += cycles[s, c, f.GAIN] * pull
                 scores[i, s] = 0.0 if seen else np.nan
                 if seen:
-                    raw = min(max(raw, -_FARTHEST), _FARTHEST)
+                    raw = min(max(raw, -FARTHEST), FARTHEST)
                     if ranked or values[s, f.QUIET]:
                         newest = raw
                         for j in range(f.RECENT):

@@ -19,7 +19,7 @@ _STRETCHES = 32
 
 def chi_square_law(freedom: int, clock: Floats, steps: Floats) -> NullLaw:
     """`clock` is the time at some candidates, first and last included, and `steps` that to the next."""
-    overshoots = _overshoot(np.sqrt(np.outer(_LEVELS, steps)))
+    overshoots = overshoot(np.sqrt(np.outer(_LEVELS, steps)))
     duration = (overshoots[:, 1:] + overshoots[:, :-1]) @ np.diff(clock) / 2.0
     rates, log_below = _passage(freedom)
     # Starting just under the level adds as much as starting above it, given the time to cross.
@@ -36,7 +36,7 @@ def split_clock(n: int, first: int, last: int, both_sides: bool) -> tuple[Floats
     return clock, 1.0 / (n * special.expit(clock) * special.expit(-clock))
 
 
-def _overshoot(x: Floats) -> Floats:
+def overshoot(x: Floats) -> Floats:
     """Siegmund's overshoot function, in the form of Siegmund and Yakir (2007)."""
     half = x / 2.0
     below = special.ndtr(half)

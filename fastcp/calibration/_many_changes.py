@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
+from ._chi_square import overshoot
 
 _PAIR_SHARE = 0.2
 _NORMALS = np.linspace(-5.0, 5.0, 21)
@@ -146,8 +147,7 @@ def _chances(length: float, memory: float, square: float) -> float:
     blocks = length ** (np.arange(16)[:, None] / 15)
     below = special.log_ndtr(np.sqrt(step * memory)[:, None] + _NORMALS)
     highest = np.exp((blocks[..., None] - 1.0) * below) @ _NORMAL_WEIGHTS
-    half = 0.5 * np.sqrt(blocks * step)
-    overshoot = (special.ndtr(half) - 0.5) / half
-    overshoot /= half * special.ndtr(half) + np.exp(-0.5 * half**2) / math.sqrt(2 * math.pi)
-    rates = (highest * np.minimum(2.0 * half**2 * overshoot + blocks / length, 1.0)).max(axis=0)
+    moves = blocks * step
+    new_clumps = 0.5 * moves * overshoot(np.sqrt(moves)) + blocks / length
+    rates = (highest * np.minimum(new_clumps, 1.0)).max(axis=0)
     return min(max(2.0 * float(rates @ np.diff(bounds)), 1.0), length - 1.0)

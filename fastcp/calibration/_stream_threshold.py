@@ -1,11 +1,10 @@
 """The threshold at which a scan over all past change times rings once in so many samples."""
 
-import math
-
 import numpy as np
 from scipy import special
 
 from .._core.types import Floats
+from ._chi_square import overshoot
 
 # Ages past the first few are summed in blocks that grow by this factor.
 _SINGLE_AGES, _GROWTH, _BLOCKS = 24, 1.4, 40
@@ -52,6 +51,4 @@ def _solve(steps: Floats, arl: Floats) -> Floats:
 
 def _leading(drift: Floats) -> Floats:
     """The share of high values that start a cluster, in a Gaussian random walk with this `drift`."""
-    half = np.sqrt(np.maximum(drift, 1e-24) / 2.0)
-    below, density = special.ndtr(half), np.exp(-0.5 * half**2) / math.sqrt(2.0 * math.pi)
-    return drift * (below - 0.5) / half / (half * below + density)
+    return drift * overshoot(np.sqrt(2.0 * np.maximum(drift, 1e-24)))

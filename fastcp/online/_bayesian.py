@@ -14,7 +14,7 @@ from ..noise._text import parse_model
 from . import _storage
 from ._alarm import Alarm
 from ._confirming import ConfirmingTest
-from ._monitor import Monitor
+from ._monitor import Drawable, Monitor
 from ._ranked_runs import REMEMBERED, Ranked, RankedRuns
 from ._run_lengths import RunLengthFilter, State
 
@@ -28,7 +28,7 @@ _MOST_POINTS = 2**62
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BayesianUpdate:
+class BayesianUpdate(Drawable):
     """What `BayesianMonitor.update` returns. Each array has one entry for each observation given.
 
     Attributes
@@ -58,12 +58,6 @@ class BayesianUpdate:
     probability: Floats
     start: int
     threshold: float
-
-    def plot(self, data: Data = None, **options: Any) -> Any:
-        """Draw this update, under its `data` if given. See `fastcp.plot.monitor`."""
-        from ..plot import monitor
-
-        return monitor(self, data, **options)
 
     def __repr__(self) -> str:
         shown = [*map(repr, self.alarms[:3]), *["..."] * (len(self.alarms) > 3)]

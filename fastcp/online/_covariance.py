@@ -18,7 +18,7 @@ from ._covariance_calibration import RULES, resampled_threshold, scales, typical
 from ._covariance_training import NO_CAP, Training, as_rows, checked_lag
 from ._covariance_weights import shortest_window
 from ._covariance_window import LONGEST_WINDOW, Window, require_room
-from ._monitor import Monitor, in_pieces
+from ._monitor import Drawable, Monitor, in_pieces
 
 _CALIBRATIONS = "auto", "simulate", "paper"
 # Up to this many operations, about a millisecond, a block is one kernel call and needs no copy.
@@ -29,7 +29,7 @@ _FLOAT = np.dtype(np.float64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CovarianceUpdate:
+class CovarianceUpdate(Drawable):
     """What `CovarianceMonitor.update` returns.
 
     Attributes
@@ -51,12 +51,6 @@ class CovarianceUpdate:
     scores: Floats
     start: int
     threshold: float
-
-    def plot(self, data: Data = None, **options: Any) -> Any:
-        """Draw this update, under its `data` if given. See `fastcp.plot.monitor`."""
-        from ..plot import monitor
-
-        return monitor(self, data, **options)
 
     def __repr__(self) -> str:
         shown = ", ".join(map(repr, self.alarms[:3])) + ", ..." * (len(self.alarms) > 3)

@@ -20,7 +20,7 @@ from ._means.reading import column_names, periods_in_samples, read_training, ref
 from ._means.streams import Streams
 from ._means.thresholds import pieces
 from ._means.training import Settings, trained
-from ._monitor import Monitor, in_pieces
+from ._monitor import Drawable, Monitor, in_pieces
 
 _NUMBERS = float, int
 _SHORTEST_RUN, _LONGEST_RUN = 20, 1e15
@@ -39,7 +39,7 @@ class MeanAlarm(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeanUpdate:
+class MeanUpdate(Drawable):
     """What `MeanMonitor.update` returns.
 
     Attributes
@@ -59,12 +59,6 @@ class MeanUpdate:
     scores: Floats
     start: int
     threshold: Any
-
-    def plot(self, data: Data = None, **options: Any) -> Any:
-        """Draw this update, under its `data` if given. See `fastcp.plot.monitor`."""
-        from ..plot import monitor
-
-        return monitor(self, data, **options)
 
     def __repr__(self) -> str:
         shown = ", ".join(map(repr, self.alarms[:3])) + ", ..." * (len(self.alarms) > 3)
@@ -151,8 +145,9 @@ class MeanMonitor(Monitor[MeanUpdate]):
             "baseline": baseline,
             "period": period,
             "min_shift": min_shift,
+            "alternative": alternative,
+            "robust": robust,
         }
-        given |= {"alternative": alternative, "robust": robust}
         options = {name: f"{value!r:.200}" for name, value in given.items()}
         self._begin(streams, options, fleet, column_names(getattr(training, "columns", None)))
 

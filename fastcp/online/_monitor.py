@@ -12,6 +12,16 @@ from . import _storage
 Update = TypeVar("Update")
 
 
+class Drawable:
+    """What the updates of all monitors share."""
+
+    def plot(self: Any, data: Data = None, **options: Any) -> Any:
+        """Draw this update, under its `data` if given. See `fastcp.plot.monitor`."""
+        from ..plot import monitor
+
+        return monitor(self, data, **options)
+
+
 class Monitor(ABC, Generic[Update]):
     """The base of the monitors. `load_monitor` opens a saved one of any kind."""
 

@@ -61,7 +61,6 @@ def fit_model(
             gain < _SETTLED_DEVIANCE + 0.05 * one.background.size for one, gain in refits
         ):
             break
-        terms = list(terms)
         for number, (refit, _) in zip(varying, refits, strict=True):
             terms[number] = refit
     return Model(terms, varying, state, memory)

@@ -77,9 +77,7 @@ class CycleFinder:
     def _searched(self, x: Floats) -> Fit:
         latest = x[-_SEARCHED:]
         seen = np.flatnonzero(latest == latest)
-        sampling = (
-            Sampling(seen.size) if seen.size == latest.size else Sampling(latest.size).subset(seen)
-        )
+        sampling = Sampling(latest.size).subset(seen)
         periods = tuple(find_periods(tamed(latest[seen]), Clock(sampling)))
         self._searches += 1
         self._found[tuple(round(latest.size / period) for period in periods)].append(periods)

@@ -25,7 +25,7 @@ _SURE = 200
 # A predictor's last coefficients are dropped if together they are this share of its sum.
 _NEGLIGIBLE = 1e-10
 # Samples come in units of their spread, so less than this is no noise.
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
 # In deviations: where innovations are cut off, and beyond where they must be confirmed.
 _CLIP, _WILD = 3.0, 6.0
 # Ranks saturate, so they hide a jump in noise of which the past predicts more than this share.
@@ -63,13 +63,8 @@ class Noise(NamedTuple):
 
 def of_model(model: NoiseModel) -> Noise:
     """Its predictor from the last few hundred samples, which for AR noise is all there is."""
-
-    def prediction(order: int) -> tuple[Floats, float]:
-        row = Process(model, Sampling(order + 1)).precision.apply(np.eye(1, order + 1, order))[0]
-        return row[::-1] / row[-1], 1.0 / float(row[-1])
-
-    predictor, variance = prediction(_HIGHEST_GIVEN)
-    longer, its_variance = prediction(4 * _HIGHEST_GIVEN)
+    predictor, variance = Process(model, Sampling(_HIGHEST_GIVEN + 1)).precision.prediction
+    longer, its_variance = Process(model, Sampling(4 * _HIGHEST_GIVEN + 1)).precision.prediction
     if (predictor.sum() / longer.sum()) ** 2 * its_variance / variance > 1.1:
         warnings.warn(
             f"this noise remembers further back than the {_HIGHEST_GIVEN} samples that the monitor "
@@ -87,14 +82,13 @@ def gaussian_fit(x: Floats, plan: FitPlan) -> tuple[Noise, Floats]:
     if orders is not None:
         phi, errors = burg(x, *orders)
         errors = errors[errors == errors]
-        if np.ptp(errors) <= _ROUNDING * np.fmax.reduce(abs(x)):  # all that varies lies beside gaps
+        if np.ptp(errors) <= ROUNDING * np.fmax.reduce(abs(x)):  # all that varies lies beside gaps
             phi, errors = np.empty(0), x[x == x]
         deviation = math.sqrt(float(errors @ errors) / max(errors.size - phi.size - 1, 1))
-        deviation = max(deviation, _ROUNDING)
+        deviation = max(deviation, ROUNDING)
         return Noise(phi, deviation, errors.size, drift=_drift(errors, phi, deviation)), errors
     seen = np.flatnonzero(x == x)
-    sampling = Sampling(x.size) if seen.size == x.size else Sampling(x.size).subset(seen)
-    fit = plan.fitter(summarise(x[seen], sampling), Background()).fit(None)
+    fit = plan.fitter(summarise(x[seen], Sampling(x.size).subset(seen)), Background()).fit(None)
     plan.warn(fit)
     noise = of_model(fit.model)._replace(samples=seen.size)
     errors = np.convolve(x[seen], np.append(1.0, -noise.phi))[: seen.size]
@@ -109,7 +103,7 @@ def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
     scores = normal_scores(knots, x)
     scores -= scores[x == x].mean()
     spread = float(scores[x == x].std())
-    if spread < _ROUNDING:
+    if spread < ROUNDING:
         return Noise(np.empty(0), 1.0, values.size, _CLIP, knots=knots)
     noise, errors = gaussian_fit(scores, plan)
     # Ties shrink the scores, but a later level may have none.
@@ -117,10 +111,10 @@ def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
     if 1.0 - deviation**2 < _PERSISTENT:
         return _clipped(noise, errors, deviation)._replace(knots=knots)
     noise, errors = gaussian_fit(_despiked(x), plan)
-    if noise.deviation == _ROUNDING:
+    if noise.deviation == ROUNDING:
         noise, errors = gaussian_fit(x, plan)
     bound = 4.0 * noise.deviation
-    noise = _clipped(noise, errors, max(float(errors.clip(-bound, bound).std()), _ROUNDING))
+    noise = _clipped(noise, errors, max(float(errors.clip(-bound, bound).std()), ROUNDING))
     return noise._replace(wild=max(_rare_jump(x, arl) / noise.deviation, _WILD), hold=2)
 
 

@@ -13,20 +13,19 @@ from ..._engine.ranks import lattice_spacing
 from ..._engine.residuals import are_gaussian, moments_of
 from ..._kernels import stream_fields as f
 from ..._kernels.jit import read_only
+from ..._kernels.streams import FARTHEST
 from ...noise import FitWarning, NoiseModel
 from ...noise._fits.plan import FitPlan
 from ...noise._process import variance
 from .assembly import assembled
 from .cycles import Cycle, CycleFinder, fit_cycles
-from .noise import Noise, gaussian_fit, of_model, robust_fit
+from .noise import ROUNDING, Noise, gaussian_fit, of_model, robust_fit
 from .reading import FEWEST_TO_LEARN
 from .steps import without_steps
 from .streams import Streams
 from .thresholds import thresholds
 
 _VALUES_AT_ONCE = 2**18
-# In units. The square of this does not overflow.
-_FARTHEST = 1e100
 # A value this many ranges away, such as a code for "missing", would round the others off.
 _SENTINEL = 1e6
 # Ties show in so many samples.
@@ -94,7 +93,7 @@ def _prepared(rows: Floats, settings: Settings, finder: CycleFinder) -> list[_St
     units = np.where(units > 0, units, np.where(pivots, abs(pivots), 1.0))
     if isinstance(settings.noise, NoiseModel):
         units[:] = math.sqrt(variance(settings.noise))
-    rows = np.clip(rows / units[:, None], -_FARTHEST, _FARTHEST)
+    rows = np.clip(rows / units[:, None], -FARTHEST, FARTHEST)
     fits = [fit_cycles(x, settings.periods or ()) for x in rows]
     if settings.periods is None and varied.any():
         for row, fit in zip(np.flatnonzero(varied), finder.fits(rows[varied]), strict=True):
@@ -152,7 +151,7 @@ def _noises(parts: list[_Stream], settings: Settings, given: Noise | None) -> li
 
 def _varies(left: Floats) -> bool:
     """By more than what rounding leaves of a cycle or a step."""
-    return bool(np.fmax.reduce(abs(left)) > 1e-9)
+    return bool(np.fmax.reduce(abs(left)) > ROUNDING)
 
 
 def _with_cycles(streams: Streams, cycles: list[list[Cycle]]) -> Streams:
@@ -186,7 +185,7 @@ def _replay(streams: Streams, training: Floats, since: np.ndarray) -> None:
 def _set_baselines(streams: Streams, baselines: Floats) -> None:
     """The mean of scores is still an estimate, so a stream of ranks only has its knots moved there."""
     values, linear = streams.values.T, streams.values[:, f.RANKED] == 0
-    reach = _FARTHEST * np.minimum(values[f.UNIT], _FARTHEST)
+    reach = FARTHEST * np.minimum(values[f.UNIT], FARTHEST)
     moves = np.clip(values[f.CENTER] - baselines, -reach, reach) / values[f.UNIT] * linear
     streams.filters[:, f.DATA] += moves[:, None] * streams.filters[:, f.ONE]
     values[f.CENTER], values[f.KNOWN] = baselines, linear
