@@ -2,6 +2,8 @@
 
 import copy
 import os
+import pickle
+import time
 import warnings
 
 import numpy as np
@@ -122,6 +124,24 @@ def delay():
             scores = cusum_scores(np.vstack([training[-1], changed(shift)]), phi, shift)
             cells.append(mean_delay(waits(scores, optimize.brentq(excess, 0.1, 20, xtol=0.01))))
         yield f"AR({phi})", "CUSUM that knows the shift too", *cells
+
+
+@study.part
+def fleet():
+    """Training 10,000 streams of 1,000 samples on one core, with warm compiled code."""
+    t, x = (
+        np.arange(1000)[:, None],
+        AR(0.5).sample(1000, size=study.runs(10_000), rng=study.rng("fleet")),
+    )
+    kinds = {"AR(0.5)": x, "skewed": np.exp(x), "a cycle of 24": x + 3 * (t % 24 < 8)}
+    kinds["a cycle of 33.3"] = x + 3 * np.sin(t / 5.3)
+    yield "streams", "seconds", "kB a stream, cycles included"
+    for name, training in kinds.items():
+        MeanMonitor(training[:, :2])
+        start = time.process_time()
+        monitor = MeanMonitor(training)
+        seconds = time.process_time() - start
+        yield name, f"{seconds:.0f}", f"{len(pickle.dumps(monitor)) / x.shape[1] / 1000:.1f}"
 
 
 @study.part

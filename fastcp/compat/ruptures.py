@@ -81,7 +81,7 @@ class Segmenter(BaseEstimator):
 
     Parameters
     ----------
-    noise, alpha, min_size, trend, period, nan_policy
+    noise, alpha, min_size, kinds, min_shift, robust, trend, period, nan_policy
         As in `fastcp.segment`.
 
     Attributes
@@ -103,12 +103,16 @@ class Segmenter(BaseEstimator):
         *,
         alpha: float = 0.05,
         min_size: int = 2,
+        kinds: Any = ("level", "slope"),
+        min_shift: float | str = 0.0,
+        robust: str | bool = "auto",
         trend: str | bool | None = "auto",
         period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         check_noise(noise)
         self.noise, self.alpha, self.min_size = noise, alpha, min_size
+        self.kinds, self.min_shift, self.robust = kinds, min_shift, robust
         self.trend, self.period, self.nan_policy = trend, period, nan_policy
         self.signal: Any = None
         self.segmentation: Segmentation | None = None
@@ -145,6 +149,9 @@ class Segmenter(BaseEstimator):
             alpha=self.alpha,
             n_changes=None if n_bkps is None else arguments.count(n_bkps, "n_bkps", 0),
             min_size=self.min_size,
+            kinds=self.kinds,
+            min_shift=self.min_shift,
+            robust=self.robust,
             trend=self.trend,
             period=self.period,
             nan_policy=self.nan_policy,
@@ -163,6 +170,8 @@ class Segmenter(BaseEstimator):
             raise ValueError(
                 "pen allows no trend, period or missing value; leave it out, or give n_bkps"
             )
+        if self.min_shift or self.robust is True or self.kinds not in (("level", "slope"), "level"):
+            raise ValueError("pen allows no kinds, min_shift or robust; leave it out")
         channels, min_size = as_channels(self.signal), arguments.count(self.min_size, "min_size")
         if min_size > len(channels):
             raise ValueError(f"min_size must be at most the length, {len(channels)}, not {min_size}")

@@ -218,3 +218,15 @@ def test_shocks_that_cancel_are_no_spikes():
     shocks = np.random.default_rng(0).standard_t(3, (5001, 8))
     results = segment(shocks[1:] - 0.8 * shocks[:-1], jointly=False)
     assert sum(one.indices.size > 0 for one in results) <= 1
+
+
+def test_the_ruptures_adapter_takes_the_new_keywords():
+    from fastcp.compat.ruptures import Segmenter
+
+    x = MIX + 0.5 * white(0)
+    for options in ({"kinds": "level"}, {"min_shift": 6.0, "robust": True}):
+        expected = segment(x, **options).indices.tolist()
+        assert expected != segment(x).indices.tolist()
+        assert Segmenter(**options).fit_predict(x) == [*expected, x.size]
+    with pytest.raises(ValueError, match="min_shift"):
+        Segmenter(min_shift=1.0).fit_predict(x, pen=10)
