@@ -29,6 +29,7 @@ class _Settings(NamedTuple):
 
 _PLAIN = _Settings()
 _settings: ContextVar[_Settings] = ContextVar("fastcp settings", default=_PLAIN)
+_turn: ContextVar[Any] = ContextVar("fastcp turn", default=None)
 
 
 @contextlib.contextmanager
@@ -43,11 +44,32 @@ def using(workers: int | None, progress: bool, job: str, samples: int) -> Iterat
         yield
 
 
-@contextlib.contextmanager
-def on_one_thread() -> Iterator[None]:
-    """For work that is mostly Python, which threads would only slow by passing the lock around."""
-    with _applied(_settings.get()._replace(workers=1)):
-        yield
+def in_turns(function: Callable[[Item], Value]) -> Callable[[Item], Value]:
+    """For threads that run it one at a time, except where it is `out_of_turn`.
+
+    Each short kernel gives up the interpreter's lock, and would wait far longer to get it back.
+    """
+    turn = threading.Lock()
+
+    def taking_turns(item: Item) -> Value:
+        token = _turn.set(turn)
+        try:
+            with turn:
+                return function(item)
+        finally:
+            _turn.reset(token)
+
+    return taking_turns
+
+
+def out_of_turn(kernel: Callable[..., Value], *arguments: Any) -> Value:
+    if (turn := _turn.get()) is None:
+        return kernel(*arguments)
+    turn.release()
+    try:
+        return kernel(*arguments)
+    finally:
+        turn.acquire()
 
 
 def stop_if_cancelled() -> None:

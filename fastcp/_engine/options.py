@@ -106,10 +106,18 @@ def read_min_shift(value: Any) -> MinShift:
 
 
 def read_robust(robust: Any) -> bool | None:
+    return _read_switch(robust, "robust")
+
+
+def read_drift(drift: Any) -> bool | None:
+    return _read_switch(drift, "drift")
+
+
+def _read_switch(value: Any, name: str) -> bool | None:
     """None stands for "auto"."""
-    if not isinstance(robust, bool | np.bool_) and not (isinstance(robust, str) and robust == "auto"):
-        raise ValueError(f'robust must be "auto", True or False, not {robust!r:.60}')
-    return None if isinstance(robust, str) else bool(robust)
+    if not isinstance(value, bool | np.bool_) and not (isinstance(value, str) and value == "auto"):
+        raise ValueError(f'{name} must be "auto", True or False, not {value!r:.60}')
+    return None if isinstance(value, str) else bool(value)
 
 
 def check_noise(noise: Any) -> NoiseModel | Estimated:

@@ -17,18 +17,23 @@ _EXP_SERIES = tuple(1.0 / math.factorial(k) for k in range(12, -1, -1))
 _LOWEST_EXPONENT = -600.0
 
 
+@kernel(FUSED, inline=True)
+def logarithm(value: float) -> float:
+    """Of a positive normal number, to a few roundings. A loop that calls it can vectorise."""
+    bits = np.float64(value).view(np.int64)
+    exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
+    mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square, series = ratio * ratio, 0.0
+    for term in _ATANH_SERIES:
+        series = series * square + term
+    return ratio * series + math.log(2.0) * np.float64(np.int32(exponent))
+
+
 @kernel(FUSED)
 def logarithms(values: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-    """The logarithm of each positive normal number, to a few roundings."""
     for i in range(values.size):
-        bits = np.float64(values[i]).view(np.int64)
-        exponent = (bits - _ROOT_HALF_BITS) >> _MANTISSA_BITS
-        mantissa = np.int64(bits - (exponent << _MANTISSA_BITS)).view(np.float64)
-        ratio = (mantissa - 1.0) / (mantissa + 1.0)
-        square, series = ratio * ratio, 0.0
-        for term in _ATANH_SERIES:
-            series = series * square + term
-        out[i] = ratio * series + math.log(2.0) * np.float64(np.int32(exponent))
+        out[i] = logarithm(values[i])
 
 
 @kernel(FUSED)

@@ -28,7 +28,7 @@ def _periods(text: str) -> list[float | str]:
     ]
 
 
-def _robust(text: str) -> bool | str:
+def _auto_or_truth(text: str) -> bool | str:
     try:
         return {"auto": "auto", "true": True, "false": False}[text.lower()]  # type: ignore[return-value]
     except KeyError:
@@ -75,10 +75,11 @@ _BACKGROUND: dict[str, dict[str, Any]] = {
     },
 }
 _ROBUST = {
-    "type": _robust,
+    "type": _auto_or_truth,
     "metavar": "{auto,true,false}",
     "help": "whether to test ranks (default: where the noise is not Gaussian)",
 }
+_DRIFT = {"drift": {**_ROBUST, "help": "whether fitted noise may wander (default: if the data call for it)"}}
 _TEST = {
     "robust": _ROBUST,
     **_BACKGROUND,
@@ -147,6 +148,7 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
                 "help": "whether the columns change together (default: true)",
             },
             "robust": {**_ROBUST, "help": "whether to allow for tails (default: with fitted noise)"},
+            **_DRIFT,
             **_TREND,
             **_BACKGROUND,
         },

@@ -102,7 +102,7 @@ class Segmenter(BaseEstimator):
 
     Parameters
     ----------
-    noise, alpha, min_size, kinds, min_shift, robust, trend, period, nan_policy
+    noise, alpha, min_size, kinds, min_shift, robust, drift, trend, period, nan_policy
         As in `fastcp.segment`.
 
     Attributes
@@ -127,13 +127,14 @@ class Segmenter(BaseEstimator):
         kinds: Any = ("level", "slope"),
         min_shift: float | str = 0.0,
         robust: str | bool = "auto",
+        drift: str | bool = "auto",
         trend: str | bool | None = "auto",
         period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         check_noise(noise)
         self.noise, self.alpha, self.min_size = noise, alpha, min_size
-        self.kinds, self.min_shift, self.robust = kinds, min_shift, robust
+        self.kinds, self.min_shift, self.robust, self.drift = kinds, min_shift, robust, drift
         self.trend, self.period, self.nan_policy = trend, period, nan_policy
         self.signal: Any = None
         self.segmentation: Segmentation | None = None
@@ -173,6 +174,7 @@ class Segmenter(BaseEstimator):
             kinds=self.kinds,
             min_shift=self.min_shift,
             robust=self.robust,
+            drift=self.drift,
             trend=self.trend,
             period=self.period,
             nan_policy=self.nan_policy,
@@ -195,6 +197,8 @@ class Segmenter(BaseEstimator):
             )
         if self.min_shift or self.robust is True or self.kinds not in (("level", "slope"), "level"):
             raise ValueError("pen allows no kinds, min_shift or robust; leave it out")
+        if self.drift != "auto":
+            raise ValueError("pen allows no drift; leave it out")
         channels, min_size = as_channels(values), arguments.count(self.min_size, "min_size")
         if min_size > len(channels):
             raise ValueError(f"min_size must be at most the length, {len(channels)}, not {min_size}")

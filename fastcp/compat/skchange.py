@@ -118,7 +118,7 @@ class Segmenter(BaseChangeDetector):
 
     Parameters
     ----------
-    noise, alpha, n_changes, min_size, kinds, min_shift, robust, trend, period, nan_policy
+    noise, alpha, n_changes, min_size, kinds, min_shift, robust, drift, trend, period, nan_policy
         As in `fastcp.segment`.
 
     Examples
@@ -139,12 +139,13 @@ class Segmenter(BaseChangeDetector):
         kinds: Any = ("level", "slope"),
         min_shift: float | str = 0.0,
         robust: str | bool = "auto",
+        drift: str | bool = "auto",
         trend: str | bool | None = "auto",
         period: Any = None,
         nan_policy: str = "raise",
     ) -> None:
         self.noise, self.alpha, self.n_changes, self.min_size = noise, alpha, n_changes, min_size
-        self.kinds, self.min_shift, self.robust = kinds, min_shift, robust
+        self.kinds, self.min_shift, self.robust, self.drift = kinds, min_shift, robust, drift
         self.trend, self.period, self.nan_policy = trend, period, nan_policy
 
     def fit(self, X: Data, y: Data = None) -> Self:

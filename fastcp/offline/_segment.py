@@ -11,8 +11,8 @@ from .._core.frames import FIRST_AXIS
 from .._core.input import Input
 from .._core.types import Data
 from .._design.request import read_background, read_trend
-from .._engine.options import fewest_samples, read_min_shift, read_noise, read_robust
-from .._kernels.piecewise import LEVEL, SLOPE
+from .._engine.options import fewest_samples, read_drift, read_min_shift, read_noise, read_robust
+from .._kernels.partition.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel
 from ..noise._fits.plan import takes_any_times
 from ._reordering import with_cautions
@@ -38,6 +38,7 @@ def segment(
     min_shift: float | str = 0.0,
     jointly: bool = True,
     robust: str | bool = "auto",
+    drift: str | bool = "auto",
     trend: str | bool | None = "auto",
     period: Any = None,
     covariates: Data = None,
@@ -50,9 +51,9 @@ def segment(
 ) -> Any:
     """Find every step and bend in a series with correlated noise.
 
-    Each change must pass the likelihood ratio test of Keshavarz, Scott and Nguyen (2018, Appendix A)
-    with the others in place. Windows of all scales propose them, narrowest first (Baranowski, Chen and
-    Fryzlewicz, 2019). It takes O(n log n) time and O(n) memory.
+    The changes and the noise together minimise one penalised likelihood. Each change must then pass the
+    likelihood ratio test of Keshavarz, Scott and Nguyen (2018, Appendix A) with the others in place.
+    It takes O(n log n) time and O(n) memory.
 
     Parameters
     ----------
@@ -60,7 +61,7 @@ def segment(
         A series, or a table whose columns are channels that change together, in any units.
     noise : NoiseModel or Estimated, optional
         A model is taken as known, in each channel. By default the noise is fitted together with the
-        changes: AR noise, with a slow component if it needs one.
+        changes: AR noise, with a slow component as `drift` says.
     alpha : float
         The chance of any false change.
     n_changes : int, optional
@@ -80,6 +81,11 @@ def segment(
     robust : {"auto", True, False}
         Whether to allow for heavy tails, bursts and a variance that drifts. "auto" does so where the
         noise is fitted and is not Gaussian.
+    drift : {"auto", True, False}
+        Whether the default noise may wander. With "auto" it does if the data call for that with the
+        changes in place; where a drift would do about as well, the changes come with a caution. True
+        reports only what no drift explains. False draws as changes whatever lasts beyond about a
+        twentieth of the series.
     trend : {"auto", "linear", "none"}
         "linear" is one straight line under all the segments and "none" makes them flat, so both rule
         out bends. True means "linear", and False or None "none".
@@ -96,8 +102,6 @@ def segment(
         The axis of time, or its name. If it is left out, an axis that has dates comes before the first.
     workers : int, optional
         The number of threads that share the channels or the series, or -1 for one on each core.
-        Separate series of under 4,000 samples run on one thread, which is faster for them. Use Dask's
-        processes to spread those.
     progress : bool
         Whether a tqdm bar counts the rounds of the search, or with ``jointly=False`` the series.
     errors : {"raise", "report"}
@@ -137,7 +141,9 @@ def segment(
     reports = errors == "report"
     alpha = arguments.probability(alpha, "alpha")
     min_size = arguments.count(min_size, "min_size")
-    problem = Problem(0, plan, alpha, count, min_size, mask, sloped, read_robust(robust))
+    problem = Problem(
+        0, plan, alpha, count, min_size, mask, sloped, read_robust(robust), read_drift(drift)
+    )
 
     data = Input(x, times, nan_policy, axis, fewest_samples(plan), takes_any_times(plan))
     if len(data.shape) > 1:

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import signal
 
 from fastcp import AR, PolynomialDecay, reference, segment
 from fastcp._core.input import single_series
-from fastcp._kernels import choices, medians
 from fastcp._kernels.jit import read_only
-from fastcp._kernels.piecewise import BOTH, LEVEL, SLOPE
-from fastcp._kernels.piecewise_scan import ALONE, WITH_NEXT, split_gains
+from fastcp._kernels.partition import choices
+from fastcp._kernels.partition.piecewise import BOTH, LEVEL, SLOPE
+from fastcp._kernels.partition.piecewise_scan import ALONE, WITH_NEXT, split_gains
 from fastcp.noise._process import Process
 from fastcp.offline._segments.changes import Changes
 from fastcp.offline._segments.regression import Regression
@@ -168,14 +168,6 @@ def test_an_autoregression_without_its_table(order, n):
     np.testing.assert_allclose(ours.apply(read_only(x)), tabled.precision.apply(x[None])[0], atol=1e-11)
     for name in ("typical_row", "diagonal", "edge", "bulk", "table", "runs"):
         np.testing.assert_allclose(getattr(ours, name), getattr(tabled, name), atol=1e-11)
-
-
-def test_running_medians():
-    x = read_only(np.random.default_rng(0).standard_t(2, 200).round(1))
-    np.testing.assert_array_equal(medians.distances(x, 1)[3:-3], (x - ndimage.median_filter(x, 7))[3:-3])
-    wide = medians.wide_distances(x, 12)
-    np.testing.assert_array_equal(wide[12:-12], (x - ndimage.median_filter(x, 25))[12:-12])
-    assert (wide[0], wide[-1]) == (x[0] - np.median(x[:25]), x[-1] - np.median(x[-25:]))
 
 
 def test_noise_that_outreaches_the_search_is_still_tested_exactly():

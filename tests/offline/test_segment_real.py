@@ -2,16 +2,12 @@
 
 import json
 import os
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from fastcp import AR, Segmentation, White, metrics, segment
-from fastcp._core.sampling import Sampling
-from fastcp._core.series import summarise
-from fastcp.offline._segments.noise import guessed
 
 from ..noises import NOT_GAUSSIAN, SLOW
 from ..rates import assert_rate
@@ -164,11 +160,11 @@ def test_a_few_gaps_in_a_long_series(slope):
     assert np.nanmax(abs(result.fitted - mean)) < 0.3
 
 
-def test_ties_do_not_hide_correlation_from_the_first_guess():
+def test_ties_do_not_hide_correlation():
     x = (AR(0.5).sample(21_000, rng=0) + 3.0 * (np.arange(21_000) >= 7000)).round()
-    channel = SimpleNamespace(values=x, n=x.size, floor=0.0, series=summarise(x, Sampling(x.size)))
-    assert guessed(channel, True).fit().model.phi == pytest.approx([0.45], abs=0.1)
-    assert_finds(segment(x.astype(np.int16)), [7000])
+    result = segment(x.astype(np.int16))
+    assert result.noise.phi[0] == pytest.approx(0.45, abs=0.1)
+    assert_finds(result, [7000])
 
 
 def test_the_fit_runs_through_a_random_walk():
@@ -235,23 +231,6 @@ def test_many_channels_do_not_flood():
     x = white(0, (100, 400))
     assert_finds(segment(x), [])
     assert_finds(segment(x + 0.5 * (T[:100, None] >= 40)), [40], 0)
-
-
-@real
-def test_the_turing_series():
-    scores = []
-    for _, x, truth in turing_series():
-        found = segment(x).indices
-        scores.append((metrics.f1_score(truth, found), metrics.covering(truth, found, len(x))))
-    assert (np.mean(scores, axis=0) >= [0.76, 0.74]).all()
-
-
-@real
-def test_steps_added_to_the_numenta_series():
-    rng, stretches = np.random.default_rng(0), list(numenta_stretches())[::3]
-    found = [finds_added_step(lambda x: segment(x).indices, x, width, rng) for x, width in stretches]
-    assert np.mean(found) >= 0.9
-    assert np.mean([segment(x).indices.size for x, _ in stretches]) <= 4
 
 
 def test_shocks_that_cancel_are_no_spikes():

@@ -41,6 +41,11 @@ class FitPlan:
     radius: float | None = None
 
     @property
+    def chooses(self) -> bool:
+        """Whether the family is left to the data, and all of them."""
+        return self.model is None and self.burn_in is None
+
+    @property
     def by_likelihood(self) -> bool:
         """Whether the noise that it reports is the maximum-likelihood fit to the whole series."""
         return self.method == "mle" and self.burn_in is None

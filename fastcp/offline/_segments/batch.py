@@ -1,6 +1,5 @@
 """The rows of the input, together or each alone: in threads, or on Dask."""
 
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -10,8 +9,8 @@ from ..._core.pieces import is_dask
 from .job import Job
 from .result import Segmentation, failure
 
-# A shorter series takes longer in two threads than in one.
-SHORTEST_THREADED = 4_000
+# In a shorter series only the selection is worth another thread's while.
+_SHORTEST_FREE = 20_000
 
 
 def together(job: Job, rows: Any) -> Segmentation:
@@ -41,8 +40,8 @@ def _segment_block(job: Job, reports: bool, rows: Any, first: int) -> list[Segme
                 raise
             return failure(str(error), rows.shape[1], job.problem.alpha)
 
-    with work.on_one_thread() if rows.shape[1] < SHORTEST_THREADED else nullcontext():
-        return work.spread(alone, range(len(rows)), "series")
+    task = work.in_turns(alone) if rows.shape[1] < _SHORTEST_FREE else alone
+    return work.spread(task, range(len(rows)), "series")
 
 
 def _held(array: Any) -> Any:

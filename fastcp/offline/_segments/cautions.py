@@ -5,16 +5,17 @@ import numpy as np
 from ..._core.types import Floats
 from ..._engine import cautions
 from ..._engine.residuals import LONGEST_SKETCH, are_gaussian, moments_of
+from ..._kernels.sums import deviation_sums, lagged_sums
 from ...noise._fits.plan import FitPlan
 from .state import State
 
 WANDERS = (
     "The noise wanders so far that only an abrupt or a very large change can be told from it; if it has "
-    "no drift, give its model as noise=, or ask for n_changes=."
+    "no drift, say drift=False, or give its model as noise=."
 )
-SAWTOOTH = (
-    "Steps that undo a slope at nearly even intervals were taken for a cycle; to list them, give "
-    'period="none".'
+DRIFT = (
+    "A slow drift of the noise would explain some of these changes about as well; to report only what "
+    "no drift explains, say drift=True."
 )
 SPIKY = "Over a tenth of the samples were set aside as spikes; to keep them, try min_size=1."
 # Noise wanders if the series spans fewer of its correlation times, and it holds this many samples.
@@ -26,12 +27,16 @@ def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
     problem = state.problem
     found: list[str] = []
     for number, channel in enumerate(state.channels):
-        left = state.residuals[number]
-        if channel.n < _SHORTEST or abs(left[:LONGEST_SKETCH]).max() < 100 * channel.floor:
+        left, noise = state.residuals[number], state.noises[number]
+        variance = float(lagged_sums(left, deviation_sums(left, 0.0)[0] / channel.n, 0)[0]) / channel.n
+        if channel.n < _SHORTEST or variance < channel.floor:
             continue
         if isinstance(problem.noise, FitPlan):
-            found += cautions.fit_in_doubt(problem.noise.problem(state.noises[number].fit()))
-            found += [WANDERS] * (_FEWEST_SPANS * state.correlation_times[number] > channel.n)
+            found += cautions.fit_in_doubt(noise.fit and problem.noise.problem(noise.fit))
+            # Half the long-run variance, over the variance, is the correlation time.
+            wanders = channel.n * noise.weights.bulk * variance < _FEWEST_SPANS * 0.5
+            found += [WANDERS] * (wanders and problem.drift is not False)
+            found += [DRIFT] * (state.selections[number].tied and state.changes.number > 0)
         if state.changes.number and not problem.checks_tails:
             errors = _first_errors(state, number)
             found += [cautions.NOT_GAUSSIAN] * (not are_gaussian(moments_of(errors[None]))[0])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Integers
-from ..._kernels.piecewise import BOTH, SLOPE
+from ..._kernels.partition.piecewise import BOTH, SLOPE
 
 
 class Changes(NamedTuple):
@@ -28,6 +28,10 @@ class Changes(NamedTuple):
     @property
     def sloped(self) -> bool:
         return bool(self.kinds[-1])
+
+    @property
+    def any_slope(self) -> bool:
+        return max(self.kinds.tolist()) >= SLOPE
 
     @property
     def mostly_steps(self) -> bool:

@@ -1,60 +1,57 @@
-"""One column of the input as the search sees it: scaled, less its terms, and with outliers cut off."""
+"""One column of the input as the search sees it: scaled, less its terms, and without spikes."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.sampling import Sampling
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
 from ..._kernels.jit import read_only
+from ..._kernels.spikes import standardise
 from ...noise import NoiseModel
 from ...noise._fits.plan import FEWEST_SAMPLES
 from ...noise._process import variance
-from .outliers import Outliers, find_outliers
 from .problem import Problem
 from .regression import SAME_ROWS
 
 
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """But for outliers, ``series.values = series.mean + unit * (values + ramps)``.
+class Channel(NamedTuple):
+    """But for outliers, ``series.values = centre + unit * values``.
 
     Terms of `terms` coefficients have been taken from the series. ``ranks[t]`` of its samples come
-    before row t, if it lacks any. Noise below `floor` is rounding error.
+    before row t, if it lacks any. A variance below `floor` cannot be told from ties or rounding.
     """
 
     series: Series
     values: Floats
+    centre: float
     unit: float
     floor: float
+    spikes: Integers
     ranks: Integers
     terms: int
-    spikes: Integers
-    ramps: Floats | float = 0.0
 
     @property
     def n(self) -> int:
         return self.values.size
 
-    def closed_up(self) -> "Channel":
-        return replace(self, series=replace(self.series, sampling=Sampling(self.n)))
+    @property
+    def inflation(self) -> float:
+        """How much more variance the noise had before the terms were fitted."""
+        return self.n / max(self.n - self.terms, self.n / 2)
+
+    def rows(self, samples: Integers) -> Integers:
+        return self.ranks.searchsorted(samples, "right") - 1 if self.ranks.size else samples
 
 
 def prepare(series: Series, rows: Integers | None, terms: int, problem: Problem) -> Channel:
     """`rows` are the positions at which any channel has a sample, or None if that is all of them."""
-    ranks = SAME_ROWS
-    if series.positions is not None and series.n < problem.n:
+    ranks, n = SAME_ROWS, series.n
+    if series.positions is not None and n < problem.n:
         every = np.arange(series.length) if rows is None else rows
-        ranks = np.append(np.searchsorted(series.positions, every), series.n)
-    noise = problem.noise
-    unit = math.sqrt(variance(noise)) if isinstance(noise, NoiseModel) else series.spread
-    values = series.values - series.mean
-    values /= unit
-    floor = (1e-15 * abs(series.mean) + 1e-14 * max(series.n, 1000) * series.spread) / unit
-    outliers = Outliers()
-    if problem.sets_spikes_aside and series.n >= FEWEST_SAMPLES:
-        outliers = find_outliers(read_only(values), floor, problem.checks_tails)
-        values[outliers.places] -= outliers.excess
-    return Channel(series, read_only(values), unit, floor, ranks, terms, outliers.spikes)
+        ranks = np.append(np.searchsorted(series.positions, every), n)
+    unit = math.sqrt(variance(problem.noise)) if isinstance(problem.noise, NoiseModel) else 0.0
+    values, despikes = np.empty(n), problem.sets_spikes_aside and n >= FEWEST_SAMPLES
+    found = standardise(series.values, unit, despikes, problem.checks_tails, np.empty(n), values)
+    return Channel(series, read_only(values), *found, ranks, terms)

@@ -1,45 +1,42 @@
 """The last test of each change, which gives its p-value, and the changes that the user rules out."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
-from ..._core.types import Floats
-from ..._kernels import choices
-from ..._kernels.jit import read_only
-from ..._kernels.piecewise import LEVEL
-from ...calibration._evidence import bartlett_slope
-from ...noise import AR
-from ...noise._fits.autoregressive import highest_order
-from ...noise._fits.base import Fit
-from ...noise._fits.gaps import enlarged
+from ..._core.types import Floats, Integers
+from ..._kernels.arma import THETA, fit_with_theta
+from ..._kernels.partition import choices
+from ..._kernels.partition.piecewise import LEVEL
+from ..._kernels.partition.programme import CHANGE
+from ..._kernels.partition.refits import likelihood_ratios
 from ...noise._fits.plan import FitPlan
 from . import noise
 from .changes import Changes
-from .channel import Channel
-from .model import Model
-from .regression import Regression
+from .learning import refitted
 from .state import State
+from .terms import Terms
 
-# The most samples, over all changes, that are refitted; and what a fit costs besides, in samples.
-_MOST_REFITTED, _OVERHEAD = 100_000, 5000
+# The most samples, over all changes and channels, to which the default noise is fitted anew, and the
+# longest series to which another is.
+_MOST_REFITTED, _LONGEST_REFITTED = 200_000, 5000
 
 
-def confirmed(model: Model) -> tuple[State, Floats]:
+def confirmed(state: State, terms: list[Terms]) -> tuple[State, Floats]:
     """The changes that pass exact tests which allow for the fit of the noise, and their p-values."""
-    state = model.state
-    assert state is not None
     while number := state.changes.number:
-        squares, memory = _squares(replace(model, state=state))
-        penalty = state.penalty.at_least(memory)
-        search = replace(state.search, penalty=penalty)
-        limit = search.limit(number)
-        strengths = search.pool(state.changes, squares) - search.extras(state.changes)
+        search, changes = state.search, state.changes
+        squares = [_squares(state, channel, own) for channel, own in enumerate(terms)]
+        strengths, limit = (
+            search.pool(changes, squares) - search.extras(changes),
+            search.limit(number).value,
+        )
+        if len(state.selections) == 1 and not state.problem.searches:
+            strengths = np.minimum(strengths, _against_rivals(state, limit))
         weakest = int(strengths.argmin())
-        if state.problem.count is not None or strengths[weakest] >= limit.value:
-            return state, penalty.pvalues(strengths, number)
-        state = state.at(state.search.move(state.changes.without(weakest), state.changes)).refitted(True)
+        if state.problem.count is not None or strengths[weakest] >= limit:
+            return state, search.penalty.pvalues(strengths, number)
+        state = state.at(search.move(changes.without(weakest), changes))
     return state, np.empty(0)
 
 
@@ -48,13 +45,28 @@ def with_count(state: State, count: int) -> State:
     if state.changes.number == count:
         return state
     for _ in range(2):
-        state = state.at(_counted(state, count)).refitted(True)
+        state = _with_noise_refitted(state.at(_counted(state, count)))
     return state
+
+
+def _with_noise_refitted(state: State) -> State:
+    plan = state.problem.noise
+    if not isinstance(plan, FitPlan):
+        return state
+    if state.noises[0].fit is not None:
+        return refitted(state, plan)
+    noises = [
+        noise.selected(
+            channel, fit_with_theta(left.copy(), one.weights, one.noise[THETA], one.prices)[0], True
+        )
+        for channel, left, one in zip(state.channels, state.residuals, state.selections, strict=True)
+    ]
+    return State.of(state.problem, state.channels, state.selections, noises, state.changes)
 
 
 def _counted(state: State, count: int) -> Changes:
     search, changes = state.search, state.changes
-    changes = state.lenient_search(2.0).run(changes) if changes.number < count else changes
+    changes = replace(search, leniency=2.0).run(changes) if changes.number < count else changes
     while changes.number <= count:
         places, kinds, worths = search.splits(changes)
         best = np.argsort(-worths, kind="stable")[
@@ -75,66 +87,68 @@ def _counted(state: State, count: int) -> Changes:
     return search.move(changes)
 
 
-def _squares(model: Model) -> tuple[list[Floats], float]:
-    """Each channel's z² for each change, on the scale of known Gaussian noise.
+def _squares(state: State, number: int, terms: Terms) -> Floats:
+    """One channel's z² for each change, on the scale of known Gaussian noise.
 
     Noise that is fitted with a change in place flatters it. So the weakest changes, or all if that is
-    quick, are judged as `mean_shift` judges one: by the likelihood ratio to a fit without the change.
-    The second result is the memory of the noise without the weakest.
+    quick, are judged by the likelihood ratio to a fit of the noise without them.
     """
-    state = model.state
-    assert state is not None
-    problem, changes, plan = state.problem, state.changes, state.problem.noise
-    limit = state.search.limit(changes.number).value
-    walds, squares = [], []
-    for number, regression, tails in zip(model.varying, state.regressions, state.tails, strict=True):
-        lines = regression.exact_fit(changes)
-        walds.append(lines.costs)
-        squares.append(
-            lines.costs * tails.discounts(lines, limit) * model.terms[number].shares(regression, changes)
+    regression, n = state.regressions[number], state.channels[number].n
+    lines = regression.exact_fit(state.changes)
+    squares = (
+        lines.costs * state.search.discounts(number, lines) * terms.shares(regression, state.changes)
+    )
+    if state.problem.fitted:
+        ratios = n * np.log1p(lines.costs / n)
+        weakest = ratios.argsort(kind="stable")[: _MOST_REFITTED // (n * len(state.channels))]
+        refits = _refitted_ratios(state, number, weakest)
+        if state.tails[number].squares.size:  # a Gaussian refit may then lower a change, but not undo it
+            search, changes = state.search, state.changes
+            prices = search.limit(changes.number).value + search.extras(changes) + 1e-9
+            refits = np.maximum(refits, prices[weakest[: refits.size]])
+        ratios[weakest[: refits.size]] = refits
+        squares = np.minimum(squares, ratios)
+    return squares
+
+
+def _refitted_ratios(state: State, number: int, changes: Integers) -> Floats:
+    """For the first so many of these `changes`."""
+    regression, like, plan = state.regressions[number], state.noises[number].fit, state.problem.noise
+    assert isinstance(plan, FitPlan)
+    if (
+        not changes.size
+        or not plan.by_likelihood
+        or (like and regression.values.size > _LONGEST_REFITTED)
+    ):
+        return np.empty(0)
+    if like is not None:
+        lefts = (
+            regression.residuals(regression.fit(one))
+            for one in (state.changes.without(changes[0]), state.changes)
         )
-    if not isinstance(plan, FitPlan):
-        return squares, 0.0
-    ratios, memory = [problem.n * np.log1p(wald / problem.n) for wald in walds], 0.0
-    quick = plan.model is None and all(channel.series.sampling.regular for channel in state.channels)
-    budget = _MOST_REFITTED // ((problem.n + _OVERHEAD) * len(walds)) if quick else 0
-    budget = max(budget, problem.n <= _OVERHEAD) * plan.by_likelihood
-    suspects = [
-        j
-        for j in np.argsort(sum(walds), kind="stable")[:budget].tolist()
-        if sum(wald[j] for wald in walds) < problem.n + 10 * limit
-    ]
-    for i in range(len(walds) if suspects else 0):
-        like = _family(state.noises[i], state.channels[i], plan)
-        changed = _refitted(state, i, changes, plan, like).criterion
-        for j in suspects:
-            without = _refitted(state, i, changes.without(j), plan, like)
-            memory = max(memory, without.weights.memory) if j == suspects[0] else memory
-            ratio = min(max(without.criterion - changed, 1e-9), max(ratios[i][j], 1e-9))
-            gap = 2.0 * math.log(max(walds[i][j] / ratio, 1.0)) / ratio
-            ratios[i][j] = ratio / (1.0 + bartlett_slope(problem.n) * gap)
-    return [np.minimum(*pair) for pair in zip(ratios, squares, strict=True)], memory
+        without, within = (noise.fitted(state.channels[number], left, plan, like).fit for left in lefts)
+        return np.array([without.deviance - within.deviance])  # type: ignore[union-attr]
+    weights, selection = regression.weights, state.selections[number]
+    ratios = likelihood_ratios(
+        regression.values,
+        regression.weighted,
+        weights.table,
+        weights.runs,
+        weights.times,
+        regression.own(state.changes.edges),
+        state.changes.kinds,
+        weights.diagonal,
+        selection.weights,
+        selection.noise[THETA],
+        selection.prices,
+        changes,
+    )
+    return ratios / state.channels[number].inflation
 
 
-def _family(current: noise.Noise, channel: Channel, plan: FitPlan) -> Fit | None:
-    """One for all changes, so that deviances compare. Slow noise is chosen anew."""
-    if current.slow:
-        return None
-    like = current.fit()
-    if plan.model is not None or not isinstance(like.model, AR):
-        return like
-    # A chosen order tends to leave some correlation out.
-    if not channel.series.sampling.regular:  # where a high order is costly
-        return enlarged(like, max(like.size, 1))
-    return like._replace(size=min(max(2 * like.size - 1, 1), highest_order(channel.n)))
-
-
-def _refitted(
-    state: State, number: int, changes: Changes, plan: FitPlan, like: Fit | None
-) -> noise.Noise:
-    channel, regression = state.channels[number], state.regressions[number]
-    for _ in range(2):
-        left = read_only(regression.residuals(regression.fit(changes)))
-        fit = noise.fitted(channel, left, plan, like is None, like)
-        regression = Regression(channel.values, fit.weights, channel.ranks)
-    return fit
+def _against_rivals(state: State, limit: float) -> Floats:
+    """A change is worth at most its price and its margin over the best rival model that lacks it."""
+    (selection,) = state.selections
+    edges = selection.changes.edges[1:-1]
+    nearest = (edges[1:] + edges[:-1]).searchsorted(2 * state.changes.edges[1:-1])
+    return selection.margins[1:-1][nearest] + max(selection.prices[CHANGE], limit)

@@ -1,12 +1,10 @@
 """Cycles that nobody named. Each is only a candidate, as a train of steps looks the same."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
@@ -21,12 +19,9 @@ from ...noise._fits.plan import FEWEST_SAMPLES
 _DAYS = 1, 4, 6, 8, 12, 24, 48, 72, 96, 144, 288, 720, 1440
 _CALENDAR = frozenset({52, *_DAYS, *(7 * day for day in _DAYS)})
 FEWEST_CYCLES = 2
+_CLOSE = 0.04
 # Steps that alternate faster than this period are taken for a cycle.
 _LONGEST_SHORT = 64
-# A cycle is plain if the autocorrelation in so many samples comes back by this much.
-_PROBES, _PLAIN = 2**13, 0.7
-# Noise moves its peak by up to this share of the period.
-_BLUR = 0.003
 
 
 class Cycles(NamedTuple):
@@ -36,12 +31,16 @@ class Cycles(NamedTuple):
     price: float
 
 
-def find_cycles(
-    series: Series, values: Floats, background: Background, wanted: Callable[[float], bool] = bool
-) -> Cycles | None:
-    """In `values`, which are at the times of `series`. Only periods that are `wanted` count."""
+def find_cycles(series: Series, values: Floats, background: Background) -> Cycles | None:
+    """In `values`, which are at the times of `series`."""
     clock, values = Clock(series.sampling), tamed(values)
-    periods = [period for period in find_periods(values, clock) if wanted(period)]
+    periods = find_periods(values, clock)
+    # Lines that lie close together are one cycle whose timing slips.
+    periods = [
+        one
+        for one in periods
+        if one in _CALENDAR or sum(abs(one - other) < _CLOSE * one for other in periods) == 1
+    ]
     if not periods:
         return None
     for day in [period for period in periods if period in _DAYS and 7 * period not in periods]:
@@ -72,21 +71,6 @@ def find_cycles(
 def is_common(period: float, fitted: bool) -> bool:
     """Whether such a cycle is likelier than a train of steps. Known noise allows only the calendar's."""
     return period in _CALENDAR or (fitted and period <= _LONGEST_SHORT)
-
-
-def repeats_plainly(series: Series, fitted: bool) -> bool:
-    """Whether the autocorrelation of the first samples falls far, and peaks again at a common period."""
-    head = series.values[:_PROBES]
-    head = tamed(head) - head.mean()
-    size = fft.next_fast_len(head.size + head.size // 3, real=True)
-    covariances = np.fft.irfft(abs(np.fft.rfft(head, size)) ** 2, size)[: head.size // 3]
-    returns = covariances - np.minimum.accumulate(covariances)
-    lags = np.flatnonzero(returns > _PLAIN * covariances[:1])
-    for run in np.split(lags, np.flatnonzero(np.diff(lags) > 1) + 1) if lags.size else ():
-        peak = run[covariances[run].argmax()]
-        if any(is_common(lag, fitted) for lag in run[abs(run - peak) <= 1 + _BLUR * peak].tolist()):
-            return True
-    return False
 
 
 def recur_by_the_calendar(places: Integers) -> bool:

@@ -7,10 +7,9 @@ import numpy as np
 from ..._core.types import Floats, Integers
 from ..._engine.backgrounds import FittedBackground
 from ..._kernels.jit import read_only
-from ..._kernels.piecewise import moments
-from ..._kernels.piecewise_scan import JUMP
+from ..._kernels.partition.piecewise import moments
+from ..._kernels.partition.piecewise_scan import JUMP
 from ...noise import NoiseModel
-from ...noise._process import scaled
 from .findings import Findings
 from .regression import Regression
 from .state import State
@@ -74,12 +73,11 @@ def described(terms: Terms, state: State, number: int, findings: Findings) -> De
     sizes[np.isnan(means[:-1] + means[1:])] = np.nan
 
     fitted = channel.values - left
-    fitted += channel.ramps
     fitted *= channel.unit
-    fitted += series.mean + terms.curve
+    fitted += channel.centre + terms.curve
     spikes = channel.spikes if series.positions is None else series.positions[channel.spikes]
-    noise = scaled(state.noises[number].fit().model, channel.unit)
-    means = series.mean + channel.unit * means
+    noise = state.noises[number].model()
+    means = channel.centre + channel.unit * means
     return Description(
         means,
         slopes,

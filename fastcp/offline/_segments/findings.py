@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.types import Floats, Integers
 from ..._engine.options import MinShift
-from ..._kernels.choices import apart
+from ..._kernels.partition.choices import apart
 from .state import State
 
 # Places this far below the best z² are outside every interval.
@@ -85,9 +85,7 @@ def worth_knowing(state: State, pvalues: Floats, least: MinShift) -> tuple[State
                 abs(lines.jumps), abs(lines.bends) * np.minimum(lines.lengths[1:], lines.lengths[:-1])
             )
             before = lines.solution[0:-4:4] + lines.solution[2:-4:4] * lines.lengths[:-1]
-            bar = least.size * (
-                abs(channel.series.mean + channel.unit * before) if least.relative else 1.0
-            )
+            bar = least.size * (abs(channel.centre + channel.unit * before) if least.relative else 1.0)
             shares = np.maximum(shares, channel.unit * sizes / np.maximum(bar, 1e-200))
         if not (small := apart(1.0 - 1e-9 - shares, 1)).size:
             break

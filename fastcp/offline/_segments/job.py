@@ -10,19 +10,16 @@ from ..._core.types import Integers
 from ..._design.request import BackgroundRequest
 from ..._engine.backgrounds import stacked
 from ..._engine.options import MinShift
-from ..._kernels.piecewise import LEVEL, SLOPE
+from ..._kernels.partition.piecewise import LEVEL, SLOPE
 from ...noise import NoiseModel
 from ...noise._fits.plan import FitPlan
-from ...noise._process import scaled
-from .cautions import SAWTOOTH, of_segmentation
+from .cautions import of_segmentation
 from .confirming import confirmed, with_count
 from .describing import described, of_constant
 from .findings import Findings, located, worth_knowing
 from .model import Model, fit_model, fit_with_any_cycles
 from .problem import Problem
 from .result import Segmentation
-from .sawtooth import is_a_sawtooth, without_teeth
-from .transitions import sharpened
 from .variance import with_variance_changes
 
 _KINDS = "variance", "level", "slope", "level and slope"
@@ -53,17 +50,13 @@ class Job:
         if (state := model.state) is None:
             findings = Findings.evenly(n, problem.count or 0, problem.kinds & LEVEL or SLOPE)
             return self._result(model, findings, rows, table)
-        toothed = self.finds_cycles and problem.count is None and is_a_sawtooth(state)
-        state = without_teeth(state) if toothed else state
-        state = sharpened(state) if problem.fitted else state
         state = state if problem.count is None else with_count(state, problem.count)
-        state, pvalues = confirmed(replace(model, state=state))
+        state, pvalues = confirmed(state, model.own_terms)
         state, findings = located(*worth_knowing(state, pvalues, self.least))
         if self.variances:
             findings = with_variance_changes(findings, state, rows)
         findings = findings._replace(pvalues=np.minimum(tests * findings.pvalues, 1.0))
-        result = self._result(replace(model, state=state), findings, rows, table)
-        return replace(result, cautions=(SAWTOOTH, *result.cautions)) if toothed else result
+        return self._result(model._replace(state=state), findings, rows, table)
 
     def _result(
         self, model: Model, findings: Findings, rows: Integers | None, table: bool
@@ -77,9 +70,9 @@ class Job:
             for j, terms in enumerate(model.terms)
         ]
         if state and isinstance(plan, FitPlan) and plan.model is not None:
-            for channel, noise in zip(state.channels, state.noises, strict=True):
-                fit = noise.fit()
-                plan.warn(fit._replace(model=scaled(fit.model, channel.unit)))
+            for noise in state.noises:
+                assert noise.fit is not None
+                plan.warn(noise.fit._replace(model=noise.model()))
         means, slopes, sizes, fitted, fits, background, spikes = parts[0]
         if table:
             means = np.column_stack([part.means for part in parts])

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
+from ..._kernels.partition.piecewise import SLOPE
 from ...noise import NoiseModel
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
 from .changes import Changes
 
-# Past this length a search takes no detours once it has left plain noise.
+# Past this length a search under known noise takes no detours.
 LONG = 20_000
 
 
@@ -14,7 +15,7 @@ LONG = 20_000
 class Problem:
     """For `n` rows. `kinds` is a mask of `LEVEL` and `SLOPE`, and `count` the number of changes.
 
-    `sloped`, `robust` and `count` are None if the data are to decide.
+    `sloped`, `robust`, `drift` and `count` are None if the data are to decide.
     """
 
     n: int
@@ -25,12 +26,17 @@ class Problem:
     kinds: int
     sloped: bool | None
     robust: bool | None
-    # Whether fitted noise may have a slow component.
-    drifts: bool = True
+    drift: bool | None
 
     @property
     def fitted(self) -> bool:
         return isinstance(self.noise, FitPlan)
+
+    @property
+    def searches(self) -> bool:
+        """Whether the exact scores must look for changes that a selection would not have."""
+        chooses = isinstance(self.noise, FitPlan) and self.noise.chooses
+        return not chooses or self.kinds == SLOPE or self.count is not None
 
     @property
     def long(self) -> bool:

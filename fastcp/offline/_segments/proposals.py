@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from ..._kernels import choices
 from ..._kernels.jit import read_only
-from ..._kernels.medians import HALF_WINDOW
-from ..._kernels.piecewise import LEVEL, SLOPE
+from ..._kernels.partition import choices
+from ..._kernels.partition.piecewise import LEVEL, SLOPE
+from ..._kernels.spikes import HALF_WINDOW
 from ...calibration._many_changes import Limit
 from .changes import Changes
 from .problem import Problem

@@ -9,10 +9,11 @@ import numpy as np
 from ..._core.once import cached_property
 from ..._core.types import Floats, Integers
 from ..._core.work import count_one, stop_if_cancelled
-from ..._kernels import choices, edits
 from ..._kernels.jit import read_only
-from ..._kernels.piecewise import BOTH, LEVEL, SLOPE
-from ..._kernels.piecewise_scan import ALONE
+from ..._kernels.partition import choices, edits
+from ..._kernels.partition.discounts import discounts
+from ..._kernels.partition.piecewise import BOTH, LEVEL, SLOPE
+from ..._kernels.partition.piecewise_scan import ALONE
 from ...calibration._many_changes import Limit, Penalty
 from .changes import Changes
 from .problem import Problem
@@ -37,12 +38,16 @@ _SAMPLES_AT_ONCE, _SAMPLES_A_CHANGE = 2**23, 1000
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """For the channels' `regressions`, with their `tails`. `leniency` divides every price."""
+    """For the channels' `regressions`, with their `tails`. `leniency` divides every price.
+
+    Changes at the `pinned` places do not move, as a change of variance has placed them better.
+    """
 
     problem: Problem
     regressions: list[Regression]
     tails: list[Tails]
     penalty: Penalty
+    pinned: Integers
     leniency: float = 1.0
     _known: dict[int, tuple[Limit, Floats]] = field(default_factory=dict, init=False)
 
@@ -90,6 +95,13 @@ class Search:
     def appraised(self, changes: Changes) -> tuple[Floats, Floats]:
         """See `edits.appraise`."""
         return edits.appraise(self._pack, *changes, self._rules(changes.number))
+
+    def discounts(self, number: int, lines: Lines) -> Floats | float:
+        """For each change, the share of its z² in one channel that counts."""
+        if not (squares := self.tails[number].squares).size:
+            return 1.0
+        traits, limit = np.array(self._traits[number]), self.limit(lines.edges.size - 2).value
+        return discounts(lines.tests, lines.edges, lines.kinds, squares, traits, limit)
 
     def trend_price(self, changes: Changes) -> tuple[float, float]:
         """The deviance that a trend must save, and what it does save."""
@@ -144,8 +156,13 @@ class Search:
             read_only(weighted),
             *others,
             np.array(bounds),
-            np.array([tails.traits for tails in self.tails]),
+            np.array(self._traits),
         )  # type: ignore[return-value]
+
+    @cached_property
+    def _traits(self) -> list[tuple[float, float, float, float]]:
+        pairs = zip((one.weights for one in self.regressions), self.tails, strict=True)
+        return [(one.diagonal, one.memory, one.innovation, tails.wildness) for one, tails in pairs]
 
     def _room(self) -> Floats:
         return np.empty(3 * (self.problem.n + 1))
@@ -158,11 +175,15 @@ class Search:
             value, gap = self.penalty.single(max(segments, 1))
             limit = Limit(value / self.leniency, gap)
             prices = {LEVEL: 0.0, SLOPE: _BEND, BOTH: _BEND + _SECOND_KIND * limit.value}
-            extras = [
-                math.inf if kind & ~self.problem.kinds else price for kind, price in prices.items()
-            ]
+            kinds = self.problem.kinds
+            if kinds == BOTH and not all(one.weights.timed for one in self.regressions):
+                kinds = LEVEL
+            extras = [math.inf if kind & ~kinds else price for kind, price in prices.items()]
             pair = self._pair_price, self.penalty.pair.gap
-            self._known[segments] = limit, np.array([*limit, *pair, self.problem.min_size, *extras])
+            self._known[segments] = (
+                limit,
+                np.array([*limit, *pair, self.problem.min_size, *extras, *self.pinned.tolist()]),
+            )
         return self._known[segments]
 
     def _edit(self, changes: Changes, settled: Changes | None, prunes: bool) -> Changes:

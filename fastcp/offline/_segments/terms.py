@@ -14,9 +14,9 @@ from ..._design.trend import linear_trend
 from ..._engine.backgrounds import FittedBackground, is_noiseless
 from ..._engine.residuals import tamed
 from ..._kernels.jit import read_only
-from ..._kernels.piecewise import SLOPE
-from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
-from ...noise._process import Process
+from ..._kernels.partition.piecewise import SLOPE
+from ...noise._fits.plan import FEWEST_SAMPLES
+from ...precision._autoregressive import AutoregressivePrecision
 from .changes import Changes
 from .regression import Regression
 
@@ -36,7 +36,7 @@ class Terms:
 
     @classmethod
     def first_fit(cls, series: Series, background: Background) -> "Terms":
-        """Noise that is fitted with the changes left in it discounts them, as differences would."""
+        """AR(1) noise that is fitted with the changes left in discounts them, as differences would."""
         if background.flat:
             return cls(series, background, np.empty(0), _NOTHING)
         trend = linear_trend(series.sampling)
@@ -46,9 +46,12 @@ class Terms:
             series, wider, fit.without_terms
         ):
             left = fit.without_terms(series.values, 0)
-            calm = series.holding(series.values - left + tamed(left))
-            model = FitPlan().family(calm, wider).fit(None).model
-            fit = wider.regress(calm, Process(model, series.sampling).precision, None)
+            calm = series.holding(series.values - left + (centred := tamed(left)))
+            centred = centred - centred.mean()
+            phi = float(centred[1:] @ centred[:-1]) / (float(centred @ centred) or 1.0)
+            fit = wider.regress(
+                calm, AutoregressivePrecision(np.array([1.0, -phi]), 1.0, series.n), None
+            )
         curve = (
             series.values - fit.without_terms(series.values, 0) - fit.coefficients[-1] * trend.build()[0]
         )
@@ -97,11 +100,11 @@ class Terms:
         curve = self.curve + unit * (curve - curve.mean())
         return replace(self, coefficients=self.coefficients + unit * coefficients, curve=curve), saved
 
-    def shares(self, regression: Regression, changes: Changes) -> Floats:
+    def shares(self, regression: Regression, changes: Changes) -> Floats | float:
         """The share of each change's z² that remains when the columns' coefficients are free too."""
+        if not self.background.terms:
+            return 1.0
         lines = regression.fit(changes)
-        if not len(self._columns) or not changes.number:
-            return np.ones(changes.number)
         scores, apart = [], []
         for column in self._columns:
             own = Regression(read_only(column), regression.weights, regression.ranks)
@@ -114,6 +117,8 @@ class Terms:
         return 1.0 / (1.0 + (np.linalg.solve(gram, scores) * scores).sum(axis=0))
 
     def described(self, slope: float) -> FittedBackground:
+        if self.background.flat:
+            return FittedBackground(slope)
         periods = tuple(int(one) if one.is_integer() else one for one in self.background.periods)
         fields = self.background.fields(self.coefficients)
         return FittedBackground(slope, periods, fields.get("coefficients", np.empty(0)))

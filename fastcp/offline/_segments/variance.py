@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.sampling import Sampling
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
 from ..._design.background import Background
-from ..._kernels.choices import plausible
-from ..._kernels.piecewise import LEVEL
+from ..._kernels.partition.choices import plausible
+from ..._kernels.partition.piecewise import LEVEL
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
 from .confirming import confirmed
 from .findings import FALL, Findings, Profiles
@@ -24,19 +25,20 @@ _SAME_PLACE = 10.6
 def with_variance_changes(findings: Findings, state: State, rows: Integers | None) -> Findings:
     """One that cannot be told apart from a change of the mean is left to that."""
     problem = replace(
-        state.problem, noise=FitPlan(), kinds=LEVEL, sloped=False, robust=None, drifts=False
+        state.problem, noise=FitPlan(), kinds=LEVEL, sloped=False, robust=None, drift=False
     )
     problem = replace(problem, min_size=max(problem.min_size, _SHORTEST))
     if min(channel.n for channel in state.channels) < max(2 * problem.min_size, FEWEST_SAMPLES):
         return findings
     pairs = zip(state.channels, state.errors, strict=True)
     sizes: list[Series] = [
-        channel.closed_up().series.holding(np.sqrt(abs(errors))) for channel, errors in pairs
+        replace(channel.series, sampling=Sampling(channel.n)).holding(np.sqrt(abs(errors)))
+        for channel, errors in pairs
     ]
     model = fit_model(problem, sizes, [Background()] * len(sizes), rows)
     if model.state is None:
         return findings
-    steps, pvalues = confirmed(model)
+    steps, pvalues = confirmed(model.state, model.own_terms)
     edges = steps.changes.edges.copy()
     positions, falls = [np.empty(0, np.int64)], [np.empty(0)]
     for i in range(1, edges.size - 1):

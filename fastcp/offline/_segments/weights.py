@@ -7,16 +7,17 @@ from scipy import linalg
 from ..._core.once import cached_property
 from ..._core.sampling import Gaps, Sampling
 from ..._core.types import Floats, Integers
-from ..._kernels import piecewise
+from ..._kernels.arma import HIGHEST_ORDER
 from ..._kernels.autoregressive import apply_precision, apply_precision_into, precision_diagonals
 from ..._kernels.jit import read_only
+from ..._kernels.partition import piecewise
 from ...noise._process import Process
 from ...precision._autoregressive import AutoregressivePrecision
 from ...precision._base import Backend
 
 LONGEST_REACH = 512
 # Off a full grid the table takes 32 bytes for each sample and lag.
-_MOST_ENTRIES = 2**23
+_MOST_ENTRIES, _MOST_CLOSED_UP = 2**23, 2**17
 # Entries below this share of the diagonal count as zero.
 _NEGLIGIBLE = 1e-12
 _ENTRIES_AT_ONCE = 2**20
@@ -32,8 +33,11 @@ class Weights:
     """`table` and `runs` describe `precision`, unless that reaches too far. It is then `cut` short.
 
     `times` are `EVEN`, or in mean spacings, or in steps of the grid if there are `runs`. On a full grid
-    the table is that of an autoregression, whose predictor and variance are the `prediction`.
+    the table is that of an autoregression, whose predictor and variance are the `prediction`. Weights
+    that are not `timed` pass over gaps, and so suit only flat segments.
     """
+
+    timed = True
 
     def __init__(
         self,
@@ -199,12 +203,43 @@ def _one_run(reach: int, n: int) -> Integers:
     return np.array([[reach, n - reach, reach]]) if n > 2 * reach + 1 else _NO_RUNS
 
 
+def closed_up(predictor: Floats, variance: float, sampling: Sampling) -> Weights:
+    """For noise that runs from each sample to the next, whatever the time between them."""
+    short, runs = _shortened(sampling, predictor.size) or (sampling, _NO_RUNS)
+    if predictor.size > (most := max(_MOST_CLOSED_UP // short.n, HIGHEST_ORDER) + 1):
+        return closed_up(*_lower_order(predictor, variance, most), sampling)
+    times = _steps(sampling) if runs.size else sampling.times / sampling.spacing
+    band = precision_diagonals(predictor, short.n) / variance
+    table = piecewise.partial_sums(band, short.times if runs.size else times)
+    precision = AutoregressivePrecision(predictor, variance, sampling.n)
+    return Weights(precision, table, runs, times, (predictor, variance))
+
+
+def _lower_order(predictor: Floats, variance: float, size: int) -> tuple[Floats, float]:
+    """The best predictor of this `size` for the same noise, by Levinson's recursion in reverse."""
+    while predictor.size > size:
+        shrinkage = 1.0 - predictor[-1] ** 2
+        predictor, variance = (
+            (predictor - predictor[-1] * predictor[::-1])[:-1] / shrinkage,
+            variance / shrinkage,
+        )
+    return predictor, variance
+
+
 def _with_runs(process: Process) -> Weights | None:
-    """A gap disturbs an AR(p) only p samples away, so the table is that of a series with short runs."""
     sampling, predictor = process.sampling, process.predictor
-    if predictor is None or sampling.gaps is None:
+    if predictor is None or (shortened := _shortened(sampling, predictor.size)) is None:
         return None
-    bounds, margin = np.concatenate([[0], sampling.gaps.before, [sampling.n]]), predictor.size
+    short, runs = shortened
+    probed = _probed(Process(process.model, short).precision, short.times)
+    return None if probed.cut else Weights(process.precision, probed.table, runs, _steps(sampling))
+
+
+def _shortened(sampling: Sampling, margin: int) -> tuple[Sampling, Integers] | None:
+    """A gap disturbs an AR(p) only p samples away, so the table is that of a series with short runs."""
+    if sampling.gaps is None:
+        return None
+    bounds = np.concatenate([[0], sampling.gaps.before, [sampling.n]])
     long = np.diff(bounds) >= 2 * margin + _SHORTEST_RUN
     starts, stops = bounds[:-1][long] + margin, bounds[1:][long] - margin
     hidden = np.append(0, np.cumsum(stops - starts - 1))
@@ -212,11 +247,7 @@ def _with_runs(process: Process) -> Weights | None:
         return None
     before = sampling.gaps.before - hidden[np.cumsum(long)[:-1]]
     short = Sampling(sampling.n - int(hidden[-1]), 1.0, Gaps(before, sampling.gaps.sizes))
-    probed = _probed(Process(process.model, short).precision, short.times)
-    if probed.cut:
-        return None
-    runs = np.column_stack([starts, stops, starts - hidden[:-1]])
-    return Weights(process.precision, probed.table, runs, _steps(sampling))
+    return short, np.column_stack([starts, stops, starts - hidden[:-1]])
 
 
 def _steps(sampling: Sampling) -> Floats:

@@ -13,9 +13,9 @@ for each row and for the end.
 import numpy as np
 from numpy.typing import NDArray
 
+from ..jit import kernel
 from .choices import apart, plausible
 from .discounts import WEIGHT, discounts
-from .jit import kernel
 from .piecewise import BOTH, LEVEL, SLOPE
 from .piecewise_scan import ALONE, WITH_NEXT, fit_lines, split_gains
 
@@ -27,6 +27,8 @@ Fit = tuple[Integers, Floats, Floats, Floats, Floats]
 
 # The entries of `rules`. From EXTRAS on are what a step, a bend and both cost beyond the limit.
 LIMIT, GAP, PAIR_LIMIT, PAIR_GAP, MIN_SIZE, EXTRAS = range(6)
+# The rest are the increasing places of any changes that must not move.
+PINNED = EXTRAS + 3
 # A step of more than this many times its price is neither half of a change nor a bend.
 _PLAIN = 4.0
 # After two rounds of moves, a change with less than this share of its price is not moved again.
@@ -77,9 +79,9 @@ def _strengths(pack: Pack, fits: list[Fit], kinds: Integers, rules: Floats) -> F
     count, squares, bounds = kinds.size - 2, pack[5], pack[6]
     largest, total = np.zeros((3, count)), np.zeros((3, count))
     for c in range(len(fits)):
-        own, lengths, _, _, tests = fits[c]
+        own, _, _, _, tests = fits[c]
         running = squares[bounds[c, 5] : bounds[c + 1, 5]]
-        shares = discounts(tests, own, kinds, lengths, running, pack[7][c], rules[LIMIT])
+        shares = discounts(tests, own, kinds, running, pack[7][c], rules[LIMIT])
         for i in range(count):
             pair = tests[i, WITH_NEXT] * max(shares[i], shares[min(i + 1, count - 1)])
             for row, value in enumerate((tests[i, ALONE], tests[i, ALONE] * shares[i], pair)):
@@ -132,11 +134,20 @@ def _pooled_gains(
 
 
 @kernel()
-def _best(gains: Floats, rules: Floats) -> tuple[int, int, float]:
-    """The best column and kind, and its gain less that kind's extra."""
-    margin, place, kind, worth = int(rules[MIN_SIZE]), 0, 0, -np.inf
+def _is_pinned(place: int, rules: Floats) -> bool:
+    low, high = PINNED, rules.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rules[middle] < place else (low, middle)
+    return low < rules.size and rules[low] == place
+
+
+@kernel()
+def _best(gains: Floats, first: int, stop: int, rules: Floats) -> tuple[int, int, float]:
+    """The best of these columns and its kind, and its gain less that kind's extra."""
+    place, kind, worth = 0, 0, -np.inf
     for row in range(gains.shape[0]):
-        span = gains[row, margin : max(gains.shape[1] - margin, 0)]
+        span = gains[row, first : max(stop, 0)]
         top, best = -np.inf, 0
         for start in range(0, span.size, _BLOCK):
             block, higher = span[start : start + _BLOCK], False
@@ -147,7 +158,7 @@ def _best(gains: Floats, rules: Floats) -> tuple[int, int, float]:
                     top, best = block[t], start + t
         # Without noise the gains are so large that their rounding passes any extra.
         if top - 1e-12 * row * abs(top) - rules[EXTRAS + row] > worth:
-            place, kind, worth = margin + best, row + 1, top - rules[EXTRAS + row]
+            place, kind, worth = first + best, row + 1, top - rules[EXTRAS + row]
     return place, kind, worth
 
 
@@ -172,7 +183,10 @@ def _rivals(
             continue
         bends = scans[i] == 2 and rules[EXTRAS + 1] < np.inf
         gains, added = _pooled_gains(pack, fits, edges, kinds, i, i + merged, bends, rules, room)
-        place, kind, savings[i] = _best(gains, rules)
+        first, stop = int(rules[MIN_SIZE]), gains.shape[1] - int(rules[MIN_SIZE])
+        if merged == 1 and _is_pinned(edges[i + 1], rules):
+            first, stop = edges[i + 1] - edges[i], edges[i + 1] - edges[i] + 1
+        place, kind, savings[i] = _best(gains, first, stop, rules)
         found[i, 0], found[i, 1] = edges[i] + place, kind
         for j in range(i + 1, i + merged + 1):
             savings[i] += rules[EXTRAS + kinds[j] - 1]
@@ -349,7 +363,8 @@ def profiles(
             gains, _ = _pooled_gains(pack, fits, edges, kinds, i, i + 1, kind > LEVEL, rules, room)
             own = gains[kind - 1, margin : gains.shape[1] - margin]
             first, last, median, top = plausible(own, fall)
-            edges[i + 1] = edges[i] + margin + median
+            if not _is_pinned(edges[i + 1], rules):
+                edges[i + 1] = edges[i] + margin + median
             spans[i, 0], spans[i, 1] = edges[i] + margin + first, last - first + 1
             parts[i] = np.empty(last - first + 1)
             for t in range(first, last + 1):

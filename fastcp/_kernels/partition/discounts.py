@@ -5,16 +5,21 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import REORDERED, kernel
-from .piecewise import LEVEL, SLOPE
-from .piecewise_scan import ALONE, BEND, JUMP, JUMP_VARIANCE
+from ..jit import REORDERED, kernel
+from .piecewise import LEVEL
+from .piecewise_scan import ALONE, JUMP
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 # A channel's `traits`: the weight of a sample, the samples that a step's edge is worth, the variance of
-# an innovation, how far the largest of those pass a Gaussian's, and the noise that hides a bend.
-WEIGHT, MEMORY, INNOVATION, WILDNESS, VISIBLE = range(5)
+# an innovation, and their `wildness`.
+WEIGHT, MEMORY, INNOVATION, WILDNESS = range(4)
+# The fourth root of a Gaussian's sixth moment over its second, and its standard error for one sample.
+_GAUSSIAN_REACH, _REACH_ERROR = 15**0.25, 2.5
+# Tails count one and a half times, since those that were seen are lighter than those to come. A spike
+# that was set aside counts as so many deviations.
+_UNSEEN_TAILS, SPIKE = 1.5, 7.0
 # The variance of a segment is judged by at least so many samples.
 _SHORTEST_SIDE = 32
 # That at an edge is judged by the quieter of two stretches this long, clear of a blurred transition.
@@ -28,7 +33,6 @@ def discounts(
     tests: Floats,
     edges: Integers,
     kinds: Integers,
-    lengths: Floats,
     squares: Floats,
     traits: Floats,
     limit: float,
@@ -64,26 +68,16 @@ def discounts(
             if cost < _STAYING * shock or min(before, after) < _LASTING:
                 cubes += at_edge**1.5
             shares[i] = (math.sqrt(variance) + traits[WILDNESS] * cubes * math.sqrt(limit) / 6.0) ** -2.0
-        if kind & SLOPE and traits[VISIBLE]:
-            span = lengths[i] * lengths[i + 1] / max(lengths[i] + lengths[i + 1], 1e-300)
-            seen = (tests[i, BEND] / traits[VISIBLE]) ** 2 * span**3 / 3.0
-            seen += tests[i, JUMP] ** 2 / max(tests[i, JUMP_VARIANCE], 1e-300)
-            if seen < limit:
-                shares[i] = min(shares[i], seen / cost)
     return shares
 
 
 @kernel(REORDERED)
-def square_sums(errors: Floats, stretches: int) -> tuple[float, float]:
-    """The sum of squares, and Bartlett's statistic for one variance in so many stretches. O(n)."""
-    length, total, logs = errors.size // stretches, 0.0, 0.0
-    for i in range(stretches):
-        own, squares = errors[i * length : (i + 1) * length], 0.0
-        for t in range(length):
-            squares += own[t] * own[t]
-        total += squares
-        logs += math.log(squares + 1e-300)
-    unevenness = length * (stretches * math.log(total / stretches + 1e-300) - logs)
-    for t in range(stretches * length, errors.size):
-        total += errors[t] * errors[t]
-    return total, unevenness if length >= stretches else 0.0
+def wildness(errors: Floats, spikes: int) -> float:
+    """How far the largest standardised innovations pass a Gaussian's, if so many `spikes` are gone."""
+    second, sixth = 1e-300, spikes * SPIKE**6
+    for t in range(errors.size):
+        square = errors[t] * errors[t]
+        second += square
+        sixth += square * square * square
+    chance = _REACH_ERROR / math.sqrt(errors.size)
+    return _UNSEEN_TAILS * max((sixth / second) ** 0.25 - _GAUSSIAN_REACH - chance, 0.0)
