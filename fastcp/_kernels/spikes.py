@@ -14,13 +14,17 @@ Integers = NDArray[np.int64]
 HALF_WINDOW, _WIDEST_HALF = 3, 40
 # In deviations of the noise: a sample further out than the first is a spike. Where there are any, the
 # others are cut off at the second.
-_SPIKE, _CLIP = 5.0, 3.0
+_FAR, _CLIP = 5.0, 3.0
+# A spike that is set aside still counts as noise of so many deviations, up to this variance in all.
+SPIKE, _MOST_FLOOR = 7.0, 2.0
+# A smooth series counts as having white noise of up to this variance, in units of its typical step.
+_SMOOTH_FLOOR = 0.04
 # So many differences show the size of the noise, and so many on each side its size at one place.
-_PROBES, _NEARBY = 8192, 20
+_PROBES, _NEARBY = 8192, 30
 # The median and the lower tercile of the absolute difference of two standard Gaussians.
 _MEDIAN, _TERCILE = 0.954, 0.609
 # Real spikes come in clusters, which need a window this much wider than chance would.
-_CLUSTERING = 1.5
+_CLUSTERING = 3.5
 # Where most values are tied, the scale is this share of their least difference.
 _TIED, _ROUNDING = 0.7, 1e-13
 
@@ -39,11 +43,11 @@ def order_statistic(values: Floats, rank: int) -> float:
             below += np.uint64(value < pivot)
             equal += int(value == pivot)
         if rank < np.int64(below):
-            high = np.int64(below)
+            high = int(np.int64(below))
         elif rank < np.int64(below) + max(equal, 1):
             return pivot
         else:
-            low = np.int64(below)
+            low = int(np.int64(below))
             for i in range(np.uint64(low), np.uint64(high)):
                 if values[i] == pivot:
                     values[i] = values[low]
@@ -51,13 +55,21 @@ def order_statistic(values: Floats, rank: int) -> float:
 
 
 @kernel()
-def difference_scale(x: Floats) -> float:
-    """The deviation that white noise with the same median difference would have."""
+def difference_scale(x: Floats, clean: float, bent: float) -> float:
+    """The deviation of white noise with the same median difference, if this share of those is `clean`.
+
+    `bent` is 0 for first differences, and 1 for second ones.
+    """
     stride = (x.size - 1) // _PROBES | 1
     sizes = np.empty((x.size + stride - 2) // stride)
     for i in range(sizes.size):
-        sizes[i] = abs(x[np.uint64(i * stride + 1)] - x[np.uint64(i * stride)])
-    return order_statistic(sizes, (sizes.size - 1) // 2) / _MEDIAN
+        t = i * stride
+        sizes[i] = abs(x[np.uint64(t + 1)] - (1.0 + bent) * x[np.uint64(t)] + bent * x[max(t - 1, 0)])
+    return (
+        order_statistic(sizes, int(0.5 * clean * (sizes.size - 1)))
+        / _MEDIAN
+        / math.sqrt(1.0 + 2.0 * bent)
+    )
 
 
 @kernel()
@@ -119,7 +131,7 @@ def running_median(x: Floats, half: int, out: Floats) -> None:
 def _cut(x: Floats, half: int, scale: float, clip: float, medians: Floats, out: Floats) -> int:
     """Copy `x`, cut off at `clip` deviations and with NaN for each spike, and count those."""
     running_median(x, half, medians)
-    n, count, steps = x.size, 0, np.empty(min(2 * _NEARBY, x.size - 1))
+    n, count, steps = x.size, 0, np.empty(min(_NEARBY, x.size - 1))
     for t in range(n):
         out[t] = x[t]
         excess = x[t] - medians[t]
@@ -129,12 +141,13 @@ def _cut(x: Floats, half: int, scale: float, clip: float, medians: Floats, out: 
         for side in (max(t - half, 0), min(t + half, n - 1)):
             if abs(x[t] - medians[side]) < abs(excess):
                 excess = x[t] - medians[side]
-        first = min(max(t - _NEARBY, 0), n - 1 - steps.size)
-        for i in range(steps.size):
-            steps[i] = abs(x[first + i + 1] - x[first + i])
-        # A loud stretch is no run of spikes. So few steps must show it beyond their own error.
-        own = max(scale, 0.75 * order_statistic(steps, steps.size // 3) / _TERCILE)
-        if abs(excess) > _SPIKE * own:
+        # A loud stretch, on either side, is no run of spikes. So few steps must show it clearly.
+        own = scale
+        for first in (max(t - steps.size, 0), min(t, n - 1 - steps.size)):
+            for i in range(steps.size):
+                steps[i] = abs(x[first + i + 1] - x[first + i])
+            own = max(own, 0.6 * order_statistic(steps, steps.size // 3) / _TERCILE)
+        if abs(excess) > _FAR * own:
             out[t] = np.nan
             count += 1
         elif abs(excess) > clip * own:
@@ -145,14 +158,12 @@ def _cut(x: Floats, half: int, scale: float, clip: float, medians: Floats, out: 
 @kernel()
 def _despike(x: Floats, scale: float, heavy_tails: bool, room: Floats, out: Floats) -> Integers:
     n, half = x.size, min(HALF_WINDOW, (x.size - 1) // 2)
-    count, tried = _cut(x, half, scale, _SPIKE, room, out), 0
-    while heavy_tails and count and half > tried:
+    count = _cut(x, half, scale, _FAR, room, out)
+    if heavy_tails and count:
         # Spikes at this rate carry a median of 2h + 1 samples with a chance of about (4 q (1 - q))^h.
-        share, tried = min(count / n, 0.45), half
+        share = min(count / n, 0.45)
         wanted = _CLUSTERING * math.log(n) / -math.log(4.0 * share * (1.0 - share))
-        half = max(half, min(math.ceil(wanted), _WIDEST_HALF, n // 6))
-        if half > tried or tried <= HALF_WINDOW:
-            count = _cut(x, half, scale, _CLIP, room, out)
+        count = _cut(x, max(half, min(math.ceil(wanted), _WIDEST_HALF, n // 6)), scale, _CLIP, room, out)
     places, found = np.empty(count, np.int64), 0
     for t in range(n if count else 0):
         if math.isnan(out[t]):
@@ -163,26 +174,35 @@ def _despike(x: Floats, scale: float, heavy_tails: bool, room: Floats, out: Floa
 
 @kernel()
 def standardise(
-    x: Floats, unit: float, spikes: bool, heavy_tails: bool, room: Floats, out: Floats
+    x: Floats, unit: float, rounding: float, spikes: bool, heavy_tails: bool, room: Floats, out: Floats
 ) -> tuple[float, float, float, Integers]:
     """Write ``(x - centre) / unit`` to `out`, with the sample before in place of each of the `spikes`.
 
-    A `unit` of 0 stands for the robust scale. It returns the centre, the unit, the variance in that unit
-    below which noise cannot be told from rounding, and the places of the spikes. With `heavy_tails`,
-    the median's window widens as spikes get commoner, and what is left is cut off.
+    A `unit` of 0 stands for the robust scale, which is at least `rounding`. It returns the centre, the
+    unit, the floor and the places of the spikes. The floor is the variance of white noise that stands for
+    ties, rounding, spikes and smoothness, none of which a fit would see. With `heavy_tails`, the median's
+    window widens as spikes get commoner, and what is left is cut off.
     """
     n = x.size
     tied, least = _ties(x)
-    scale, places = max(difference_scale(x), _TIED * least), np.empty(0, np.int64)
-    scale = max(scale, _ROUNDING * abs(x[n // 2]), 1e-300)
+    lowest = max(_TIED * least, rounding, _ROUNDING * abs(x[n // 2]), 1e-300)
+    typical = difference_scale(x, 1.0, 0.0)
+    scale, places = max(typical, lowest), np.empty(0, np.int64)
     if spikes:
         places = _despike(x, scale, heavy_tails, room, out)
     for t in range(0 if spikes else n):
         out[t] = x[t]
+    share = places.size / n if heavy_tails else 0.0
+    if share:
+        scale = max(difference_scale(x, (1.0 - share) ** 2, 0.0), lowest)
     centre, unit = max(min(out[0], out[-1]), min(max(out[0], out[-1]), out[n // 2])), unit or scale
     inverse = 1.0 / unit
     for t in range(n):
         out[t] = (out[t] - centre) * inverse
     # Sums of squares about a line lose digits in proportion to its length.
-    rounding = (scale * min(1e-7 * max(n, 100), 0.03) + 1e-15 * abs(centre)) * inverse
-    return centre, unit, rounding**2 + tied * (1.0 - tied) * (least * inverse) ** 2 / 3.0, places
+    floor = ((scale * min(1e-7 * max(n, 100), 0.03) + 1e-15 * abs(centre) + rounding) * inverse) ** 2
+    floor += tied * (1.0 - tied) * (least * inverse) ** 2 / 3.0
+    floor += min(SPIKE**2 * share, _MOST_FLOOR) * (scale * inverse) ** 2
+    # In noise, second differences show at least a third of the variance that first ones do.
+    smoothness = (typical * inverse) ** 2 - 3.0 * (difference_scale(x, 1.0, 1.0) * inverse) ** 2
+    return centre, unit, floor + _SMOOTH_FLOOR * max(smoothness, 0.0), places

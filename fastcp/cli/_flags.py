@@ -79,7 +79,9 @@ _ROBUST = {
     "metavar": "{auto,true,false}",
     "help": "whether to test ranks (default: where the noise is not Gaussian)",
 }
-_DRIFT = {"drift": {**_ROBUST, "help": "whether fitted noise may wander (default: if the data call for it)"}}
+_DRIFT = {
+    "drift": {**_ROBUST, "help": "whether fitted noise may wander (default: if the data call for it)"}
+}
 _TEST = {
     "robust": _ROBUST,
     **_BACKGROUND,

@@ -38,9 +38,9 @@ RUNNING_SQUARES, FIT_WEIGHTS, RESIDUALS, GAP_WEIGHTS, TIMES, ROWS = 1, 2, 3, 4, 
 # Noise that is guessed with the changes left in it hides some, so its round pays this share.
 _LENIENCY = 0.6
 # A climb ends when a round gains less than this for each sample.
-_SETTLED = 0.001
+_SETTLED = 0.002
 # In a series of fewer correlation times, a shock would not be seen to die away.
-_SHOCK_SPANS = 15.0
+_SHOCK_SPANS = 20.0
 # A shock must also stand out from most of the innovations this near.
 _NEARBY = 8
 # The response of the noise over a longer gap is taken to be over.
@@ -154,7 +154,7 @@ def _partition(
     room: Floats,
     marks: Marks,
 ) -> Fit:
-    """The best under `noise`, at this `share` of a change's price. `room` has the `last` fit's residuals.
+    """The best under `noise`, at this `share` of a change's price. `room` has the `last` residuals.
 
     It chooses among the `marks`, and if it `looks` among the places that windows suggest.
     """
@@ -172,6 +172,8 @@ def _partition(
         if i:  # the innovation as it would be without this change
             rise = segments[i - 1, RATE] * (times[start] - times[edges[i - 1]])
             errors[start] += segments[i, START] - segments[i - 1, START] - rise
+        for t in range(values.size if segments[i, RATIO] > 1.0 else 0):
+            values[t] *= 1.0 / math.sqrt(segments[i, RATIO])
     if transient_of(noise)[0] * n > _SHOCK_SPANS:
         cost += prices[SHOCK] * _mute_shocks(errors, noise[VARIANCE], prices[SHOCK], weights, marks)
     if looks:

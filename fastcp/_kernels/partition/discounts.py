@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..jit import REORDERED, kernel
+from ..spikes import SPIKE
 from .piecewise import LEVEL
 from .piecewise_scan import ALONE, JUMP
 
@@ -17,9 +18,8 @@ Integers = NDArray[np.int64]
 WEIGHT, MEMORY, INNOVATION, WILDNESS = range(4)
 # The fourth root of a Gaussian's sixth moment over its second, and its standard error for one sample.
 _GAUSSIAN_REACH, _REACH_ERROR = 15**0.25, 2.5
-# Tails count one and a half times, since those that were seen are lighter than those to come. A spike
-# that was set aside counts as so many deviations.
-_UNSEEN_TAILS, SPIKE = 1.5, 7.0
+# Tails count one and a half times, since those that were seen are lighter than those to come.
+_UNSEEN_TAILS = 1.5
 # The variance of a segment is judged by at least so many samples.
 _SHORTEST_SIDE = 32
 # That at an edge is judged by the quieter of two stretches this long, clear of a blurred transition.

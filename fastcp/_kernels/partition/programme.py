@@ -167,7 +167,7 @@ def _close(
     lean: tuple[float, float, float],
     row: Floats,
 ) -> float:
-    """Fill a `row` of `segments`. Returns the variance of the unknowns' sum with the weights `lean`."""
+    """Fill a `row` of `segments`. Returns the variance of the unknowns' sum, weighted by `lean`."""
     flat, slope, ya, aa, ab, bb = _eliminated(beam, k)
     size, line = stop - beam[_FIRST + k], max(flat - slope * slope * bb, 1e-14 * flat)
     flat, line = flat + floor * size, line + floor * size

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..arma import FLOOR, LEAST_GAIN, PREDICTOR, THETA, VARIANCE, drift_price, drift_score, whiten
 from ..jit import FUSED, REORDERED, kernel
+from ..spikes import SPIKE
 from .climb import (
     FIT_WEIGHTS,
     FORBIDDEN,
@@ -27,7 +28,7 @@ from .climb import (
     take_lines,
     weigh_gaps,
 )
-from .discounts import SPIKE, wildness
+from .discounts import wildness
 from .piecewise import BOTH, LEVEL, SLOPE
 from .programme import CHANGE, MIN_SIZE, OWN_VARIANCE, RATE, RATIO, SHOCK, START, transient_of
 
@@ -38,7 +39,7 @@ Integers = NDArray[np.int64]
 DRIFT = MIN_SIZE + 1
 NEVER, IF_NEEDED, FREELY = range(3)
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 4
 # The starts, in order. The nulls stay where they are, with no change.
 _GUESS, _NULL, _WHITE, _PERSISTENT, _FROM_NULL, _NULL_DRIFT, _FROM_DRIFT, _AROUND_CHANGES = range(8)
 _PERSISTENT_PHI = 0.8
@@ -189,8 +190,8 @@ def select(
     kinds[-1] = SLOPE if segments[-1, RATE] else 0
     for i in range(1, edges.size - 1):
         kinds[i] = BOTH if segments[i - 1, RATE] or segments[i, RATE] else LEVEL
-    for j, (cost, others, _, other) in enumerate(fits):
-        tied |= other[THETA] > 0.0 and others.size < edges.size and cost - price < fits[best][0]
+    for j, (cost, others, _, theirs) in enumerate(fits):
+        tied |= bool(theirs[THETA]) and others.size < edges.size and cost - price < fits[best][0]
         at = 0
         for i in range(1, edges.size - 1):
             while 2 * others[at] < edges[i - 1] + edges[i]:

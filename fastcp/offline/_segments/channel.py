@@ -14,13 +14,17 @@ from ...noise._fits.plan import FEWEST_SAMPLES
 from ...noise._process import variance
 from .problem import Problem
 from .regression import SAME_ROWS
+from .terms import Terms
+
+# A fit of cycles and covariates is good to this share of their range.
+_FIT_ROUNDING = 1e-7
 
 
 class Channel(NamedTuple):
     """But for outliers, ``series.values = centre + unit * values``.
 
     Terms of `terms` coefficients have been taken from the series. ``ranks[t]`` of its samples come
-    before row t, if it lacks any. A variance below `floor` cannot be told from ties or rounding.
+    before row t, if it lacks any. The `floor` is that of `standardise`.
     """
 
     series: Series
@@ -45,13 +49,16 @@ class Channel(NamedTuple):
         return self.ranks.searchsorted(samples, "right") - 1 if self.ranks.size else samples
 
 
-def prepare(series: Series, rows: Integers | None, terms: int, problem: Problem) -> Channel:
+def prepare(terms: Terms, rows: Integers | None, problem: Problem) -> Channel:
     """`rows` are the positions at which any channel has a sample, or None if that is all of them."""
-    ranks, n = SAME_ROWS, series.n
+    series, ranks, n = terms.left, SAME_ROWS, terms.series.n
     if series.positions is not None and n < problem.n:
         every = np.arange(series.length) if rows is None else rows
         ranks = np.append(np.searchsorted(series.positions, every), n)
     unit = math.sqrt(variance(problem.noise)) if isinstance(problem.noise, NoiseModel) else 0.0
     values, despikes = np.empty(n), problem.sets_spikes_aside and n >= FEWEST_SAMPLES
-    found = standardise(series.values, unit, despikes, problem.checks_tails, np.empty(n), values)
-    return Channel(series, read_only(values), *found, ranks, terms)
+    rounding = 0.0 if terms.background.flat else _FIT_ROUNDING * float(np.ptp(terms.curve))
+    found = standardise(
+        series.values, unit, rounding, despikes, problem.checks_tails, np.empty(n), values
+    )
+    return Channel(series, read_only(values), *found, ranks, terms.background.size)

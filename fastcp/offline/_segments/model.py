@@ -46,9 +46,7 @@ def fit_model(
         if not varying:
             return Model(terms, varying, None)
         own = [terms[number] for number in varying]
-        channels = work.spread(
-            lambda one: prepare(one.left, rows, one.background.size, problem), own, "channels"
-        )
+        channels = work.spread(lambda one: prepare(one, rows, problem), own, "channels")
         state = learn(problem, channels)
         if not remaining or all(one.background.flat for one in own):
             break

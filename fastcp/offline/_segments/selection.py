@@ -60,7 +60,8 @@ def select(channel: Channel, problem: Problem, channels: int) -> Selection:
     )
     if problem.sloped:
         return trend
-    return min(trend, _select(channel, channel.values, times, prices), key=lambda one: one.criterion)
+    flat = _select(channel, channel.values, times, prices)
+    return trend if trend.criterion < flat.criterion else flat
 
 
 @lru_cache(maxsize=64)
@@ -80,7 +81,7 @@ def _prices(problem: Problem, n: int, channels: int) -> Floats:
             gain,
             change if problem.kinds else FORBIDDEN,
             FORBIDDEN if problem.sloped is False else 1.25 * length,
-            length if robust else FORBIDDEN,
+            2.5 * length if robust else FORBIDDEN,
             change if robust and problem.sets_spikes_aside else FORBIDDEN,
             min(problem.min_size, n),
             _DRIFTS[problem.drift],
@@ -92,12 +93,14 @@ def _select(channel: Channel, values: Floats, times: Floats, prices: Floats) -> 
     room = np.empty((ROWS, channel.n + 2))
     room[TIMES, :-2] = times
     work.count_one()
-    criterion, edges, kinds, *findings, wildness = work.out_of_turn(
+    criterion, edges, kinds, noise, margins, uneven, tied, echoes, wildness = work.out_of_turn(
         kernels.select, values, prices, channel.spikes.size, room
     )
     tails = Tails(wildness, room[RUNNING_SQUARES, :-1]) if wildness >= 0.0 else GAUSSIAN
     weights = room[FIT_WEIGHTS, :-2]
-    return Selection(criterion, Changes(edges, kinds), *findings, tails, weights, prices)
+    return Selection(
+        criterion, Changes(edges, kinds), noise, margins, uneven, tied, echoes, tails, weights, prices
+    )
 
 
 def _steps(channel: Channel) -> Floats:
@@ -111,7 +114,7 @@ def _steps(channel: Channel) -> Floats:
 def _common_slope(values: Floats, times: Floats, edges: Integers) -> float:
     sizes = np.diff(edges)
     centred = times - np.repeat(np.add.reduceat(times, edges[:-1]) / sizes, sizes)
-    return float(centred @ values / max(centred @ centred, 1e-300))
+    return float(centred @ values) / max(float(centred @ centred), 1e-300)
 
 
 def shared_changes(selections: list[Selection], channels: list[Channel], problem: Problem) -> Changes:

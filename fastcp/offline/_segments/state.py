@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..._core.once import cached_property
 from ..._core.types import Floats
 from ..._kernels.jit import read_only
@@ -97,5 +99,8 @@ class State:
         total += sum(float(errors @ errors) for errors in self.errors)
         total += self.search.trend_price(self.changes)[0] if self.changes.sloped else 0.0
         if number := self.changes.number:  # they could have been chosen in any order
-            total += float(self.search.appraised(self.changes)[0].sum()) - 2.0 * math.lgamma(number + 1)
+            prices, strengths = self.search.appraised(self.changes)
+            total += float(prices.sum()) - 2.0 * math.lgamma(number + 1)
+            # A size that is far beyond its error takes more digits to state.
+            total += float(np.log(np.maximum(strengths / self.search.limit(number).value, 1.0)).sum())
         return total
