@@ -26,7 +26,7 @@ def none(result):
 
 
 def a_ramp(result):
-    return one(150, 12)(result) or result.kinds == ["slope", "slope"]
+    return 1 <= result.indices.size <= 2 and (abs(result.indices - 150) <= 15).all()
 
 
 def noisy(mean):

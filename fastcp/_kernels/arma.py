@@ -23,9 +23,9 @@ _DRIFTS = 0.6, 0.8, 0.9, 0.95, 0.975
 _TIME_SCALES = 5.0
 # The search for an order ends after so many that do not pay.
 _PATIENCE, HIGHEST_ORDER, _HIGHEST_WITH_DRIFT = 3, 24, 4
-# Noise may wander this many times as far as a random walk with the same steps. Smoother noise could take
-# the form of any curve, which a person would take for the signal.
-_SMOOTHEST = 3.0
+# Beyond order 1, the noise's variance may be at most that of an innovation times n over this. Smoother
+# noise could take the form of any curve, which a person would take for the signal.
+_FEWEST_SPANS = 50.0
 _STRETCH, _STRETCHES, _RUN_IN = 4096, 16, 200
 _BLOCK = 2048
 
@@ -72,24 +72,13 @@ def whiten(x: Floats, noise: Floats, out: Floats) -> None:
             out[t] = state = out[t] + theta * state
 
 
-@kernel(FUSED)
-def _equivalent_step(noise: Floats, n: int) -> float:
-    """The variance of the steps of a random walk that wanders as far in `n` samples."""
-    angle = 2.0 * math.pi / n
-    cosine, sine, real, imaginary = math.cos(angle), math.sin(angle), 0.0, 0.0
-    for k in range(noise.size - 1, PREDICTOR - 1, -1):
-        real, imaginary = real * cosine - imaginary * sine + noise[k], real * sine + imaginary * cosine
-    moving = 1.0 + noise[THETA] * (noise[THETA] - 2.0 * cosine)
-    return noise[VARIANCE] * angle * angle * moving / (real * real + imaginary * imaginary)
-
-
 @kernel(REORDERED)
 def _burg(
-    forward: Floats, backward: Floats, weights: Floats, theta: float, family: Floats, steps: float
+    forward: Floats, backward: Floats, weights: Floats, theta: float, family: Floats, spread: float
 ) -> tuple[Floats, float]:
     """From two copies of the series under the filter of `theta`, which it overwrites.
 
-    `steps` is the weighted sum of the series' squared differences.
+    `spread` is the weighted sum of the series' squares.
     """
     n, count, squares, added = forward.size, 0.0, 1e-300, 0.0
     for t in range(n):
@@ -125,8 +114,8 @@ def _burg(
             count - order
         )
         criterion = count * math.log(noise[VARIANCE]) + logdet + order * math.log(count)
-        rough = order == 1 or _equivalent_step(noise, n) < _SMOOTHEST * (steps + 2.0 * added) / count
-        if criterion < lowest and rough:
+        forgets = order == 1 or noise[VARIANCE] * count * count > _FEWEST_SPANS * spread
+        if criterion < lowest and forgets:
             best, lowest = noise[: PREDICTOR + order + 1].copy(), criterion
         elif order >= best.size - PREDICTOR - 1 + (1 if theta and order > 1 else _PATIENCE):
             break
@@ -146,7 +135,7 @@ def fit_with_theta(
     n = residuals.size
     length, count = (n, 1) if n <= _STRETCH * _STRETCHES else (_STRETCH, _STRETCHES)
     forward, backward, own = np.empty(length * count), np.empty(length * count), np.empty(length * count)
-    steps = 0.0
+    spread = 0.0
     for i in range(count):
         start, state = i * (n - length) // max(count - 1, 1), 0.0
         values, given, at = residuals[start:], weights[start:], i * length
@@ -157,9 +146,9 @@ def fit_with_theta(
             ahead[t] = behind[t] = values[t]
         for t in range(length):
             taken[t] = given[t] if count == 1 or t > _RUN_IN else 0.0
-        for t in range(length - 1):
-            steps += taken[t + 1] * (values[t + 1] - values[t]) ** 2
-    return _burg(forward, backward, own, theta, family, steps)
+        for t in range(length):
+            spread += taken[t] * values[t] * values[t]
+    return _burg(forward, backward, own, theta, family, spread)
 
 
 @kernel()

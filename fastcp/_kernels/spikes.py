@@ -26,7 +26,7 @@ _MEDIAN, _TERCILE = 0.954, 0.609
 # Real spikes come in clusters, which need a window this much wider than chance would.
 _CLUSTERING = 3.5
 # Where most values are tied, the scale is this share of their least difference.
-_TIED, _ROUNDING = 0.7, 1e-13
+_TIED, _ROUNDING, _GRID = 0.7, 1e-13, 2.0**32
 
 
 @kernel()
@@ -179,9 +179,9 @@ def standardise(
     """Write ``(x - centre) / unit`` to `out`, with the sample before in place of each of the `spikes`.
 
     A `unit` of 0 stands for the robust scale, which is at least `rounding`. It returns the centre, the
-    unit, the floor and the places of the spikes. The floor is the variance of white noise that stands for
-    ties, rounding, spikes and smoothness, none of which a fit would see. With `heavy_tails`, the median's
-    window widens as spikes get commoner, and what is left is cut off.
+    unit, the floor and the places of the spikes. The floor is the variance of white noise that stands
+    for ties, rounding, spikes and smoothness, none of which a fit would see. With `heavy_tails`, the
+    median's window widens as spikes get commoner, and what is left is cut off.
     """
     n = x.size
     tied, least = _ties(x)
@@ -195,14 +195,18 @@ def standardise(
     share = places.size / n if heavy_tails else 0.0
     if share:
         scale = max(difference_scale(x, (1.0 - share) ** 2, 0.0), lowest)
+    snaps = tied > 0.0 and not unit
     centre, unit = max(min(out[0], out[-1]), min(max(out[0], out[-1]), out[n // 2])), unit or scale
     inverse = 1.0 / unit
     for t in range(n):
         out[t] = (out[t] - centre) * inverse
+    # Tied data give tied scores, which the rounding of other units must not break otherwise.
+    for t in range(n if snaps else 0):
+        out[t] = np.rint(out[t] * _GRID) / _GRID
     # Sums of squares about a line lose digits in proportion to its length.
     floor = ((scale * min(1e-7 * max(n, 100), 0.03) + 1e-15 * abs(centre) + rounding) * inverse) ** 2
     floor += tied * (1.0 - tied) * (least * inverse) ** 2 / 3.0
     floor += min(SPIKE**2 * share, _MOST_FLOOR) * (scale * inverse) ** 2
     # In noise, second differences show at least a third of the variance that first ones do.
     smoothness = (typical * inverse) ** 2 - 3.0 * (difference_scale(x, 1.0, 1.0) * inverse) ** 2
-    return centre, unit, floor + _SMOOTH_FLOOR * max(smoothness, 0.0), places
+    return centre, unit, float(np.float32(floor + _SMOOTH_FLOOR * max(smoothness, 0.0))), places

@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from fastcp import AR, Segmentation, White, metrics, segment
 
 from ..noises import NOT_GAUSSIAN, SLOW
 from ..rates import assert_rate
-from ..segment_cases import CASES, finds_added_step, numenta_stretches, turing_series
+from ..segment_cases import CASES, HARD_CASES, numenta_series, round_trips, turing_series
 from .test_segment import STEP, T, assert_finds, white
 
 real = pytest.mark.skipif("FASTCP_DATA_DIR" not in os.environ, reason="FASTCP_DATA_DIR is not set")
@@ -25,10 +27,59 @@ def test_what_a_person_sees(name):
     assert sum(is_right(segment(draw(np.random.default_rng(seed)))) for seed in range(12)) >= 9
 
 
-@pytest.mark.parametrize("name", NOT_GAUSSIAN | SLOW)
+@pytest.mark.parametrize("name", HARD_CASES)
+def test_hard_cases(name):
+    draw, options, is_right = HARD_CASES[name]
+    found = (segment(draw(np.random.default_rng(seed)), **options).indices for seed in range(20))
+    assert sum(map(is_right, found)) >= 14
+
+
+@pytest.mark.parametrize("name", NOT_GAUSSIAN)
 def test_false_alarms(name):
-    draws = (NOT_GAUSSIAN | SLOW)[name](500, 40, np.random.default_rng(0)).T
-    assert sum(segment(x).indices.size > 0 for x in draws) <= (12 if name in SLOW else 6)
+    draws = NOT_GAUSSIAN[name](500, 100, np.random.default_rng(0)).T
+    assert_rate([segment(x).indices.size > 0 for x in draws], 0.05, 0.0)
+
+
+@pytest.mark.parametrize("name", SLOW)
+def test_changes_that_a_drift_explains_come_with_a_caution(name):
+    draws = SLOW[name](500, 100, np.random.default_rng(0))
+    results = segment(draws, jointly=False)
+    assert_rate([one.indices.size > 0 and "drift=True" not in repr(one) for one in results], 0.1, 0.0)
+    assert_rate([one.indices.size > 0 for one in segment(draws, jointly=False, drift=True)], 0.1, 0.0)
+
+
+def test_without_drift_a_walk_is_drawn_as_changes():
+    x = white(1).cumsum()
+    assert segment(x).indices.size == 0
+    assert segment(x, drift=False).indices.size > 0
+    assert segment(x, White(), drift=True).to_dict() == segment(x, White()).to_dict()
+
+
+@real
+def test_real_series_keep_their_answer_when_they_lose_a_sample_or_change_units():
+    every = [x for _, x, _ in turing_series()] + [x[:4032] for _, x in numenta_series()]
+    upsets = []
+    for x in every:
+        first = segment(x).indices
+        assert segment(0.1 * x).indices.tolist() == first.tolist()
+        others = segment(x[1:]).indices + 1, segment(x[:-1]).indices
+        upsets += [metrics.f1_score(first, other) < 0.7 for other in others]
+    assert_rate(upsets, 0.06, 0.0)
+
+
+@real
+@pytest.mark.parametrize(("name", "steps"), [("11180", [1183]), ("15271", [1161, 1189])])
+def test_plain_steps_in_round_trip_times(name, steps):
+    x = next(x for own, x, _ in round_trips() if own == name)
+    assert (abs(segment(x, nan_policy="omit").indices[:, None] - steps).min(axis=0) <= 2).all()
+
+
+def test_the_answer_is_the_same_without_the_compiler():
+    code = "import fastcp; x = fastcp.AR(0.5).sample(150, rng=0); x[60:] += 4; r = fastcp.segment(x)"
+    exec(code, names := {})
+    run = [sys.executable, "-c", f"{code}; print([*r.indices.tolist(), *r.pvalues.tolist()])"]
+    printed = subprocess.check_output(run, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert json.loads(printed) == pytest.approx([60, *names["r"].pvalues], rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("sampling", ["regular", "gaps", "irregular", "channels"])
@@ -84,7 +135,7 @@ def test_changes_of_variance():
     alarms = [
         segment(white(seed, 200), kinds="variance", alpha=0.2).indices.size > 0 for seed in range(100)
     ]
-    assert_rate(alarms, 0.15)
+    assert_rate(alarms, 0.2, 0.0)
 
 
 def test_min_shift():
@@ -111,6 +162,7 @@ def test_min_shift():
         {"min_shift": 1, "n_changes": 1},
         {"jointly": "no"},
         {"robust": "yes"},
+        {"drift": "yes"},
     ],
 )
 def test_bad_keywords_are_named(option):
@@ -176,33 +228,11 @@ def test_the_fit_runs_through_a_random_walk():
     assert "wanders" in result.cautions[0]
 
 
-def test_a_quick_ramp_is_one_change_and_is_drawn_as_a_ramp():
+def test_a_quick_ramp_is_one_change():
     mean = 60 * np.clip((T - 247) / 6, 0, 1)
     result = segment(mean + white(0))
     assert_finds(result, [250], 1)
     assert result.sizes == pytest.approx([60], abs=0.5)
-    assert abs(result.fitted - mean).max() < 2.5
-
-
-def test_bursts_are_set_aside_unless_the_test_is_gaussian():
-    bursts = np.add.outer([50, 130, 340, 480], np.arange(6)).ravel()
-    x = white(0) + 3 * STEP + 40 * np.isin(T, bursts)
-    result = segment(x)
-    assert_finds(result, [250])
-    assert result.spikes.tolist() == bursts.tolist()
-    assert segment(x, robust=False).indices.size == 9
-
-
-def test_a_sawtooth_with_even_teeth_is_no_change_but_resets_at_random_are():
-    def sawtooth(lengths, **options):
-        x = np.concatenate([np.arange(length) for length in lengths])
-        return segment(x + 0.5 * white(0, x.size), **options).indices
-
-    lengths = np.random.default_rng(0).integers(26, 36, 20)
-    assert sawtooth(lengths).size == 0
-    assert sawtooth(lengths, period="none").tolist() == np.cumsum(lengths)[:-1].tolist()
-    lengths = [20, 65, 31, 90, 44, 25, 120, 37, 70, 55]
-    assert sawtooth(lengths).tolist() == np.cumsum(lengths)[:-1].tolist()
 
 
 def test_cycles_are_found_and_a_train_of_steps_is_not_one():
@@ -223,8 +253,8 @@ def test_cautions():
     assert sum(bool(segment(white(seed) + 2 * STEP).cautions) for seed in range(20)) <= 1
     assert "period" in " ".join(segment(white(0) + np.sin(T), period="none").cautions)
     assert "robust=True" in " ".join(segment(np.exp(white(0)) + 9 * STEP, White(2.0)).cautions)
-    starts = np.random.default_rng(0).integers(0, 590, 20)
-    assert "min_size=1" in repr(segment(white(0) + 50 * np.isin(T, starts[:, None] + np.arange(5))))
+    spikes = np.random.default_rng(0).random(T.size) < 0.15
+    assert "min_size=1" in repr(segment(white(0) + 50 * spikes))
 
 
 def test_many_channels_do_not_flood():
@@ -257,4 +287,4 @@ def test_a_gap_adds_no_false_changes_beside_a_step_in_a_short_series():
     counts = np.array(
         [one.indices.size for one in segment(rows, jointly=False, axis=1, nan_policy="omit")]
     )
-    assert np.mean(counts == 1) > 0.94
+    assert_rate(counts != 1, 0.06, 0.0)

@@ -226,8 +226,8 @@ def cheapest(
 ) -> tuple[Integers, Floats, float]:
     """The edges, among `places` that run from 0 to n; the `segments`; and the first sample's price.
 
-    `weights` are those of the innovations, and `room` has two rows like `x`. It takes O(np), and for each
-    place O(1) beyond the transient's length.
+    `weights` are those of the innovations, and `room` has two rows like `x`. It takes O(np), and for
+    each place O(1) beyond the transient's length.
     """
     n, errors, filtered = x.size, room[0, : x.size], room[1, : x.size]
     whiten(x, noise, errors)

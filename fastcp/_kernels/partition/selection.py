@@ -79,7 +79,7 @@ def _standardise(x: Floats, fit: Fit, room: Floats) -> None:
 
 @kernel(FUSED)
 def _shock_price(x: Floats, price: float) -> float:
-    """A little more than a change, so that a jump that may last is one; less where large jumps are common.
+    """A little more than a change, so that a jump that may last is one; less where jumps are common.
 
     In Gaussian noise of unit scale, one difference in 75 passes 3.5.
     """

@@ -27,6 +27,7 @@ def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
     problem = state.problem
     found: list[str] = []
     for number, channel in enumerate(state.channels):
+        found += [SPIKY] * (channel.spikes.size > _MOST_SPIKES * channel.n)
         left, noise = state.residuals[number], state.noises[number]
         variance = float(lagged_sums(left, deviation_sums(left, 0.0)[0] / channel.n, 0)[0]) / channel.n
         if channel.n < _SHORTEST or variance < channel.floor:
@@ -35,14 +36,13 @@ def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
             found += cautions.fit_in_doubt(noise.fit and problem.noise.problem(noise.fit))
             # Half the long-run variance, over the variance, is the correlation time.
             wanders = channel.n * noise.weights.bulk * variance < _FEWEST_SPANS * 0.5
-            found += [WANDERS] * (wanders and problem.drift is not False)
-            found += [DRIFT] * (state.selections[number].tied and state.changes.number > 0)
+            found += [WANDERS] * bool(wanders and problem.drift is not False)
+            found += [DRIFT] * bool(state.selections[number].tied and state.changes.number > 0)
         if state.changes.number and not problem.checks_tails:
             errors = _first_errors(state, number)
             found += [cautions.NOT_GAUSSIAN] * (not are_gaussian(moments_of(errors[None]))[0])
         if not sought_cycles:
             found += [cautions.CYCLE] * bool(cautions.have_cycles(left[None, :LONGEST_SKETCH])[0])
-        found += [SPIKY] * (channel.spikes.size > _MOST_SPIKES * channel.n)
     # Among many channels, chance alone would bring up each.
     return tuple(text for text in dict.fromkeys(found) if 10 * found.count(text) >= len(state.channels))
 

@@ -64,6 +64,8 @@ class Findings(NamedTuple):
 
 def located(state: State, pvalues: Floats) -> tuple[State, Findings]:
     """With each change at the median of its likelihood, which errs by less than the peak does."""
+    if not state.changes.number:
+        return state, Findings.evenly(0, 0, 0)
     changes, firsts, counts, falls = state.search.profiles(state.changes, FALL)
     positions = np.arange(falls.size) + np.repeat(firsts + counts - counts.cumsum(), counts)
     findings = Findings(

@@ -1,6 +1,7 @@
 """The changes and the noise of a table's channels."""
 
 from ..._core.work import spread
+from ..._kernels.partition.piecewise import LEVEL
 from ...noise import NoiseModel
 from ...noise._fits.plan import FitPlan
 from . import noise
@@ -8,6 +9,7 @@ from .channel import Channel
 from .problem import Problem
 from .selection import select, shared_changes
 from .state import State
+from .transitions import sharpened
 
 # Of two searches the better wins by about this much deviance through chance alone.
 _SECOND_TRY = 2.0
@@ -18,7 +20,12 @@ def learn(problem: Problem, channels: list[Channel]) -> State:
     if isinstance(problem.noise, NoiseModel):
         return _under_known_noise(problem, channels, problem.noise)
     selections = spread(lambda channel: select(channel, problem, len(channels)), channels, "channels")
-    changes = shared_changes(selections, channels, problem)
+    drawn = [one.changes for one in selections]
+    for number, channel in enumerate(channels := list(channels)):
+        if problem.kinds & LEVEL and problem.sets_spikes_aside and drawn[number].any_slope:
+            values, drawn[number] = sharpened(channel.values, drawn[number])
+            channels[number] = channel._replace(values=values)
+    changes = shared_changes(drawn, channels, problem)
     timed = problem.searches or len(channels) > 1 or changes.any_slope
     timed |= selections[0].uneven.size > 0 and channels[0].series.sampling.regular
     noises = [

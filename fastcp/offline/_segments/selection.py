@@ -80,8 +80,8 @@ def _prices(problem: Problem, n: int, channels: int) -> Floats:
             HIGHEST_ORDER,
             gain,
             change if problem.kinds else FORBIDDEN,
-            FORBIDDEN if problem.sloped is False else 1.25 * length,
-            2.5 * length if robust else FORBIDDEN,
+            FORBIDDEN if problem.sloped is False else 1.5 * length,
+            length if robust else FORBIDDEN,
             change if robust and problem.sets_spikes_aside else FORBIDDEN,
             min(problem.min_size, n),
             _DRIFTS[problem.drift],
@@ -117,16 +117,16 @@ def _common_slope(values: Floats, times: Floats, edges: Integers) -> float:
     return float(centred @ values) / max(float(centred @ centred), 1e-300)
 
 
-def shared_changes(selections: list[Selection], channels: list[Channel], problem: Problem) -> Changes:
+def shared_changes(each: list[Changes], channels: list[Channel], problem: Problem) -> Changes:
     """Those of all channels, in rows, and of the kinds that were asked for."""
     if len(channels) == 1:
-        changes = selections[0].changes
+        changes = each[0]
     else:
-        pairs = zip(selections, channels, strict=True)
-        places = np.concatenate([channel.rows(one.changes.edges[1:-1]) for one, channel in pairs])
-        kinds = np.concatenate([one.changes.kinds[1:-1] for one in selections])
+        pairs = zip(each, channels, strict=True)
+        places = np.concatenate([channel.rows(one.edges[1:-1]) for one, channel in pairs])
+        kinds = np.concatenate([one.kinds[1:-1] for one in each])
         free = claim(problem.start.edges, places, np.zeros_like(places), problem.min_size)
-        sloped = any(one.changes.sloped for one in selections)
+        sloped = any(one.sloped for one in each)
         changes = problem.start.with_trend(sloped).plus(places[free], kinds[free])
     if problem.kinds != LEVEL | SLOPE:
         kinds = changes.kinds.copy()
