@@ -18,7 +18,7 @@ from fastcp import (
     fit_noise,
     theory,
 )
-from fastcp._kernels.run_lengths import LOG_DENSITY, MEAN
+from fastcp._kernels.streams.run_lengths import LOG_DENSITY, MEAN
 from fastcp.datasets import kernel_changes
 
 from ._study import Study, percent

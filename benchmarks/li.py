@@ -11,7 +11,7 @@ from scipy import linalg, optimize
 
 from fastcp import CovarianceMonitor, theory
 from fastcp.datasets import covariance_change_rows, moving_average_rows
-from fastcp.online._covariance_weights import apart, deviations, shifted_sums
+from fastcp.online._covariances.weights import apart, deviations, shifted_sums
 
 from ._study import Study, percent
 from .covariance_monitor import first_alarm, mean_and_error

@@ -10,9 +10,9 @@ from ._core import arguments
 from ._core.arrays import as_floats, as_vector
 from ._core.limits import MAX_DENSE_SAMPLES, MAX_RECURSION_ORDER, paced, require_memory
 from ._core.types import Data, Floats
-from ._kernels import toeplitz as kernels
-from ._kernels.jit import read_only
+from ._kernels.runtime.jit import read_only
 from ._kernels.sums import lagged_sums
+from ._kernels.toeplitz import levinson as kernels
 from .noise import AR
 from .precision._conjugate import ConjugateGradients, iteration_budget
 from .precision._toeplitz import ToeplitzPrecision

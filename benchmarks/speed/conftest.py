@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from fastcp._core import cache
-from fastcp._kernels import interpreter
+from fastcp._kernels.runtime import interpreter
 
 from . import _report
 

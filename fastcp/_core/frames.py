@@ -8,9 +8,9 @@ import numpy as np
 
 from . import arguments
 from .arrays import TEXT_REMEDY, as_numbers
-from .labels import are_durations, are_unread_dates, as_dates
-from .time_axis import TimeAxis
-from .times import as_times, is_monotonic
+from .time.axis import TimeAxis
+from .time.labels import are_durations, are_unread_dates, as_dates
+from .time.times import as_times, is_monotonic
 from .types import Data, Integers
 
 

@@ -12,9 +12,9 @@ from . import arguments
 from .arrays import as_floats
 from .frames import FIRST_AXIS, as_labels, read_frame
 from .pieces import PIECE, SHORTEST_PIECE, Piece, Pieces, as_kernel_input, is_dask
-from .sampling import Sampling
 from .series import Series, summarise, summarise_pieces
-from .time_axis import SeveralSeriesError, TimeAxis, from_labels, from_times
+from .time.axis import SeveralSeriesError, TimeAxis, from_labels, from_times
+from .time.sampling import Sampling
 from .types import Data, Floats, Integers
 from .warning import warn
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import read_only
+from .._kernels.runtime.jit import read_only
 from . import work
 from .types import Floats
 

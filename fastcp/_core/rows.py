@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._kernels.jit import read_only
-from .._kernels.stretches import stretch_sums
+from .._kernels.ar.stretches import stretch_sums
+from .._kernels.runtime.jit import read_only
 from .input import LARGEST_SPREAD, SMALLEST_SPREAD
 from .series import Series
 from .types import Floats, Integers

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.jit import read_only
 from .._kernels.missing import spread_out
+from .._kernels.runtime.jit import read_only
 from .._kernels.sums import deviation_sums, lagged_sums
 from .once import cached_property
 from .pieces import LONGEST_HELD, MappedPieces, Piece, Pieces, Span, Task, Transform
-from .sampling import Sampling
+from .time.sampling import Sampling
 from .types import Floats, Integers
 
 

@@ -12,7 +12,7 @@ from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
-from .._kernels import interpreter
+from .._kernels.runtime import interpreter
 from . import arguments
 from .extras import require
 

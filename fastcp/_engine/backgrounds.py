@@ -8,9 +8,9 @@ import numpy as np
 
 from .._core.pieces import Transform
 from .._core.series import Series
-from .._design.background import Background, Regression
+from .._design.background.model import Background, Regression
+from .._design.background.request import BackgroundRequest
 from .._design.change import Change
-from .._design.request import BackgroundRequest
 from ..noise import NoiseModel
 from ..noise._fits.plan import FitPlan
 from ..noise._process import Process

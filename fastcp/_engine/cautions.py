@@ -7,9 +7,9 @@ from scipy import fft
 
 from .._core.series import Series
 from .._core.types import Floats, Integers
+from .._design.background.find_periods import standing_lines
 from .._design.change import Change
-from .._design.find_periods import standing_lines
-from .._kernels.residuals import another_step
+from .._kernels.ar.residuals import another_step
 from .residuals import LONGEST_SKETCH, Sketch
 
 LINE = 'A straight line fits clearly better than this change; try trend="linear".'

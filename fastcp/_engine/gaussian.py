@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core.once import cached_property
 from .._core.series import Series
-from .._design.projection import Regression
-from .._design.shape import Candidate, Found, Shape
+from .._design.background.projection import Regression
+from .._design.shapes.shape import Candidate, Found, Shape
 from ..calibration._lattice import lattice_law
 from ..calibration._law import Law, NullLaw
 from ..calibration._shapes import by_formula, by_simulation, form_for
@@ -22,11 +22,11 @@ from ..noise._fits.slow import widened
 from ..noise._process import Process, variance
 from ..precision._base import QuadraticForm
 from .bootstrap import bootstrap
+from .drift import SlowNoise
 from .options import Options
 from .outcome import Verdict
 from .residuals import Residuals, Sketch
 from .search import Searched, scan, search, weigh
-from .slow_noise import SlowNoise
 
 Published = Callable[[Shape, NoiseModel, Candidate], Law]
 

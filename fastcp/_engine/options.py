@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core import arguments
-from .._core.sampling import Sampling
 from .._core.series import Series
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Seed
 from .._kernels.missing import open_up
 from ..calibration._simulation import check_seed, seed_key

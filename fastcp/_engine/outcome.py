@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._core.once import cached_property
-from .._design.shape import Candidate, Found, Shape
+from .._design.shapes.shape import Candidate, Found, Shape
 from ..calibration._law import Law
 from .backgrounds import NO_BACKGROUND, FittedBackground
-from .ranks import GAUSSIAN
+from .marginal.ranks import GAUSSIAN
 
 # Stands in for no evidence at all, so that the threshold stays finite and above the statistic.
 _NEXT_TO_NOTHING = 1e-3

@@ -10,14 +10,14 @@ from scipy import special
 
 from .._core.once import cached_property
 from .._core.pieces import Piece
-from .._core.sampling import Sampling
 from .._core.series import Series
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
-from .._design.background import Background
+from .._design.background.model import Background
 from .._design.change import Change
-from .._kernels.forecasts import forecast_across
-from .._kernels.jit import read_only
-from .._kernels.residuals import LARGEST, innovation_moments
+from .._kernels.ar.forecasts import forecast_across
+from .._kernels.ar.residuals import LARGEST, innovation_moments
+from .._kernels.runtime.jit import read_only
 from ..noise._fits.autoregressive import HIGHEST_ORDER
 from ..noise._fits.slow import LONGEST_TRANSFORMED, SlowFamily, Spectra, slow_family
 from ..noise._process import Process

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.pieces import as_kernel_input
-from .._core.sampling import FEW_MISSING, Sampling
+from .._core.time.sampling import FEW_MISSING, Sampling
 from .._core.types import Floats, Integers
 
 

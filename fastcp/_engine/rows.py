@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._core.rows import ripple
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
-from .._design.background import Background
+from .._design.background.model import Background
 from .._design.change import Change
-from .._design.shape import Candidate, Shape
+from .._design.shapes.shape import Candidate, Shape
 from ..calibration._evidence import NEGLIGIBLE, ratio_discount
 from ..calibration._lattice import row_laws
 from ..calibration._outliers import LONGEST_IN_DOUBT, WORTH_DOUBTING, rests_on_one
@@ -21,13 +21,13 @@ from ..noise._fits.plan import FitPlan
 from ..noise._process import Process, autoregressions
 from ..precision._innovations import innovations
 from . import cautions
+from .drift import SlowNoise
 from .gaussian import known_law
+from .marginal.robust import outlier_pvalue
 from .outcome import Outcome, Verdict
+from .pipeline import ShapeTest
 from .residuals import LONGEST_SKETCH, Sketch, are_gaussian, fill_gaps, moments_of, row_moments
-from .robust import outlier_pvalue
 from .row_groups import Columns, groups
-from .shape_test import ShapeTest
-from .slow_noise import SlowNoise
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from .._core.input import LONGEST_UNCUT
 from .._core.series import Series
 from .._core.types import Floats
 from .._design.change import Change
-from .._design.shape import Found, Scan, Shape
-from .._design.stream import NO_SCORES
+from .._design.shapes.shape import Found, Scan, Shape
+from .._design.shapes.stream import NO_SCORES
 from ..calibration._evidence import NEGLIGIBLE, ratio_discount, student_score
 from ..calibration._shapes import form_for
 from ..noise import NoiseModel, White

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import FUSED, kernel
+from .runtime.jit import FUSED, kernel
 
 _MANTISSA_BITS, _BIAS = 52, 1023
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD

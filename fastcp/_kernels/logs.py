@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import REORDERED, kernel
+from .runtime.jit import REORDERED, kernel
 
 # So many mantissas, each below 2, cannot overflow.
 _BLOCK = 512

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import kernel
+from .runtime.jit import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import REORDERED, kernel
-from .vectors import LANES, ROWS, subtract_products
+from .runtime.jit import REORDERED, kernel
+from .toeplitz.vectors import LANES, ROWS, subtract_products
 
 BLOCK = 1024
 

@@ -7,9 +7,9 @@ Noise whose memory comes in seasons gets a p-value that is too large.
 
 import numpy as np
 
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
-from .._design.shape import Line, Shape
+from .._design.shapes.shape import Line, Shape
 from ..noise import AR, White
 from ..noise._process import Process
 from ._law import NullLaw

@@ -2,7 +2,7 @@
 
 from .._core.cache import cached
 from .._core.types import Seed
-from .._design.shape import Line, Shape
+from .._design.shapes.shape import Line, Shape
 from ..noise._process import Process
 from ..precision._base import QuadraticForm
 from ._law import NullLaw, from_maxima

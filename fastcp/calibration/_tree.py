@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
-from .._design.shape import Line
-from .._kernels import tree
+from .._design.shapes.shape import Line
+from .._kernels.scans import tree
 from ._law import NullLaw, from_log_pvalues
 
 # A typical pair lies this many times as far apart as the centres of the two halves. The value makes

@@ -12,8 +12,8 @@ from scipy import special
 
 from .._core.types import Floats, Integers
 from .._core.work import stop_if_cancelled
-from .._design.shape import Scales
-from .._kernels import neighbours
+from .._design.shapes.shape import Scales
+from .._kernels.scans import neighbours
 from ..precision._autoregressive import AutoregressivePrecision
 from ..precision._base import Backend, QuadraticForm, StepNorms
 from ..precision._windows import filter_reach, mean_window_norms

@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 from .. import __version__
 from ..noise import NoiseModel
 from ..noise._text import parse_model
-from ._dates import ORDERS
-from ._rows import Request
+from ._columns.rows import Request
+from ._dates.spellings import ORDERS
 
 
 def _model(text: str) -> NoiseModel:

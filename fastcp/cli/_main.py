@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Sequence
 
 from . import _flags
-from ._terminal import complain
+from ._output.terminal import complain
 
 _FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
 
@@ -47,18 +47,18 @@ def _run(argv: list[str]) -> int:
         return 0
     # Each subcommand loads only the part of the library that it needs.
     if arguments.command == "demo":
-        from ._demo import demo
+        from ._commands.demo import demo
 
         return demo()
     if arguments.command == "compile":
-        from ._compile import compile_kernels
+        from ._commands.compile import compile_kernels
 
         return compile_kernels(arguments.parts)
     if arguments.command == "monitor":
-        from ._monitor import monitor
+        from ._commands.monitor import monitor
 
         return monitor(arguments)
-    from ._detect import detect
+    from ._commands.detect import detect
 
     return detect(arguments)
 

@@ -10,13 +10,13 @@ from .._core.arrays import as_finite
 from .._core.frames import Frame, read_frame
 from .._core.input import axis_of
 from .._core.limits import paced, require_memory
-from .._core.sampling import Sampling
-from .._core.time_axis import TimeAxis
+from .._core.time.axis import TimeAxis
+from .._core.time.sampling import Sampling
 from .._core.types import Data, Floats, Integers
 from .._core.warning import warn
 from .._engine.options import check_noise
-from .._kernels import interval_costs as kernels
-from .._kernels.interval_costs import EE, EU, UU, E, U
+from .._kernels.scans import interval_costs as kernels
+from .._kernels.scans.interval_costs import EE, EU, UU, E, U
 from ..noise import Estimated, NoiseModel, White
 from ..offline import segment
 

@@ -10,7 +10,7 @@ from .._core.arrays import as_floats
 from .._core.frames import read_frame
 from .._core.types import Data
 from .._engine.options import check_noise
-from .._kernels.interval_costs import total_cost
+from .._kernels.scans.interval_costs import total_cost
 from ..noise import NoiseModel
 from ..offline import Segmentation, segment
 from ._innovations import Models, Noise, as_channels, as_it_comes, learn_noise, whitened

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .._kernels import ar_models
+from .._kernels.ar import row_models
 from ._process import autoregressions
 
 _FIRST_LAGS, _NEGLIGIBLE = 256, 1e-18
@@ -34,7 +34,7 @@ class Autoregressions:
         return self.variances / np.maximum(self.predictors.sum(axis=1) ** 2, 1e-100)
 
     def autocovariances(self, count: int) -> Floats:
-        return ar_models.autocovariances(self.predictors, self.orders, self.variances, count)
+        return row_models.autocovariances(self.predictors, self.orders, self.variances, count)
 
     def memories(self, most: int) -> Floats:
         """The autocovariances at `most` lags, or at fewer if the rest are negligible in every row."""
@@ -52,9 +52,9 @@ class Autoregressions:
 
     def innovations(self, rows: Floats) -> tuple[Floats, Floats]:
         """The standardised prediction errors, and their log variances, of which the last repeats."""
-        errors, variances = ar_models.innovations(self.predictors, self.orders, self.variances, rows)
+        errors, variances = row_models.innovations(self.predictors, self.orders, self.variances, rows)
         return errors, np.log(variances)
 
     def upper_halves(self, rows: Floats) -> Floats:
         """Each row times the upper triangle of its precision, with the diagonal halved."""
-        return ar_models.upper_halves(self.predictors, self.orders, self.variances, rows)
+        return row_models.upper_halves(self.predictors, self.orders, self.variances, rows)

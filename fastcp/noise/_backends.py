@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.limits import MAX_DENSE_SAMPLES, require_memory
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
-from .._kernels.covariances import band_distances, bandwidth
+from .._kernels.toeplitz.covariances import band_distances, bandwidth
 from ..precision._autoregressive import AutoregressivePrecision
 from ..precision._banded import BandedPrecision, RegularBandedPrecision
 from ..precision._base import Backend, QuadraticForm

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import special
 
 from .._core import arguments
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
-from .._kernels.covariances import damped_quadratic
+from .._kernels.toeplitz.covariances import damped_quadratic
 from ..precision._system import System
 from ._integrals import SUMMED_LAGS
 from ._model import NEGLIGIBLE_EXPONENT, NoiseModel

@@ -13,10 +13,10 @@ from numpy.linalg import LinAlgError
 from .._core import arguments
 from .._core.arrays import as_vector
 from .._core.once import cached_property
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Data, Floats
-from .._kernels.autoregressive import autocorrelation, step_down
-from .._kernels.transitions import free_response
+from .._kernels.ar.autoregressive import autocorrelation, step_down
+from .._kernels.state_space.transitions import free_response
 from ..precision._autoregressive import AutoregressivePrecision
 from ..precision._base import Backend, inaccurate
 from ..precision._spliced import with_gaps

@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.linalg import lapack
 
 from .._core.limits import MAX_DENSE_SAMPLES
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
 from ._backends import dense_covariance, require_support
 

@@ -6,7 +6,7 @@ from .._core import arguments
 from .._core.input import single_series
 from .._core.series import Series
 from .._core.types import Data
-from .._design.background import Background
+from .._design.background.model import Background
 from ._fits.base import Fit
 from ._fits.likelihood import ModelFitter
 from ._fits.plan import FEWEST_SAMPLES, METHODS, FitPlan, takes_any_times

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._core import arguments
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
 from ._model import NoiseModel
 

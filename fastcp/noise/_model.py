@@ -13,10 +13,10 @@ from .._core.arrays import as_finite
 from .._core.cache import cached
 from .._core.frames import FIRST_AXIS, as_labels
 from .._core.input import Input, warn_of_several
-from .._core.sampling import Sampling
-from .._core.time_axis import from_times
+from .._core.time.axis import from_times
+from .._core.time.sampling import Sampling
 from .._core.types import Data, Floats, Seed
-from .._kernels.covariances import apply_wendland
+from .._kernels.toeplitz.covariances import apply_wendland
 from ..precision import Precision
 from ..precision._base import Backend
 from ..precision._system import System

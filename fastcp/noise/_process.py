@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.cache import cached
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
 from ..precision._base import Backend, QuadraticForm
 from ._backends import covariance_form

@@ -11,7 +11,7 @@ from scipy import linalg
 from .._core import arguments
 from .._core.arrays import as_vector
 from .._core.once import cached_property
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Data, Floats
 from ..precision._system import Component, Flow, System
 from ._model import NEGLIGIBLE_EXPONENT, NoiseModel

@@ -12,8 +12,8 @@ from .._core.input import LONGEST_UNCUT, Input, Reader
 from .._core.pieces import PIECE, as_kernel_input, is_dask
 from .._core.series import Series
 from .._core.types import Floats
+from .._engine.pipeline import ShapeTest
 from .._engine.rows import ShapeRows
-from .._engine.shape_test import ShapeTest
 from ._reordering import with_cautions
 from ._result import Result
 from ._table import Part, assemble

@@ -10,13 +10,13 @@ from .._core import arguments
 from .._core.frames import FIRST_AXIS
 from .._core.input import Input
 from .._core.types import Alternative, Data, Seed
-from .._design.background import Background
-from .._design.request import read_background
-from .._design.shape import Candidate, Shape
-from .._design.windows import Windows, all_scales
+from .._design.background.model import Background
+from .._design.background.request import read_background
+from .._design.shapes.shape import Candidate, Shape
+from .._design.shapes.windows import Windows, all_scales
 from .._engine.options import check_options, fewest_samples, read_noise
 from .._engine.outcome import Outcome
-from .._engine.shape_test import ShapeTest
+from .._engine.pipeline import ShapeTest
 from ..calibration._bump_threshold import BumpThreshold
 from ..calibration._law import Law
 from ..calibration._simulation import DEFAULT_SEED

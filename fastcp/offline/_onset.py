@@ -7,7 +7,7 @@ from .._core import arguments
 from .._core.frames import FIRST_AXIS
 from .._core.input import Input
 from .._core.types import Alternative, Data, Seed
-from .._design.request import read_background
+from .._design.background.request import read_background
 from .._engine.options import check_options
 from ..calibration._simulation import DEFAULT_SEED
 from ..noise._fits.plan import FEWEST_SAMPLES

@@ -11,7 +11,7 @@ from .._core.extras import require
 from .._core.pieces import is_dask
 from .._core.types import Data, Integers
 from .._engine.backgrounds import NO_BACKGROUND, FittedBackground
-from .._engine.ranks import GAUSSIAN
+from .._engine.marginal.ranks import GAUSSIAN
 from ..calibration._qvalues import qvalues
 from ..noise import NoiseModel
 from ._reordering import Reordering

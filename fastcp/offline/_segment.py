@@ -10,7 +10,7 @@ from .._core import arguments, work
 from .._core.frames import FIRST_AXIS
 from .._core.input import Input
 from .._core.types import Data
-from .._design.request import read_background, read_trend
+from .._design.background.request import read_background, read_trend
 from .._engine.options import fewest_samples, read_drift, read_min_shift, read_noise, read_robust
 from .._kernels.partition.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel

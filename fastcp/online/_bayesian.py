@@ -8,16 +8,16 @@ import numpy as np
 from .._core import arguments
 from .._core.arrays import as_finite
 from .._core.types import Data, Floats, Integers
-from .._kernels.run_lengths import FORECAST_VARIANCE, LOG_DENSITY, MEAN, PROBABILITY
+from .._kernels.streams.run_lengths import FORECAST_VARIANCE, LOG_DENSITY, MEAN, PROBABILITY
 from ..noise import NoiseModel
 from ..noise._text import parse_model
 from . import _storage
 from ._alarm import Alarm
-from ._confirming import ConfirmingTest
+from ._bayes.confirming import ConfirmingTest
+from ._bayes.ranked_runs import REMEMBERED, Ranked, RankedRuns
+from ._bayes.run_lengths import RunLengthFilter, State
 from ._frames import read_block
 from ._monitor import Drawable, Monitor
-from ._ranked_runs import REMEMBERED, Ranked, RankedRuns
-from ._run_lengths import RunLengthFilter, State
 
 # At these limits it takes seconds to replay a saved monitor, and to calibrate the confirming test.
 _LONGEST_RUN, _WIDEST_CONFIRM = 16_384, 200

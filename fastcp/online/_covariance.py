@@ -15,10 +15,10 @@ from ..calibration._run_length import published_threshold
 from ..calibration._simulation import DEFAULT_SEED
 from . import _storage
 from ._alarm import Alarm
-from ._covariance_calibration import RULES, resampled_threshold, scales, typical_square
-from ._covariance_training import NO_CAP, Training, as_rows, checked_lag
-from ._covariance_weights import shortest_window
-from ._covariance_window import LONGEST_WINDOW, Window, require_room
+from ._covariances.calibration import RULES, resampled_threshold, scales, typical_square
+from ._covariances.training import NO_CAP, Training, as_rows, checked_lag
+from ._covariances.weights import shortest_window
+from ._covariances.window import LONGEST_WINDOW, Window, require_room
 from ._frames import column_names, given_names, read_block, read_history
 from ._monitor import Drawable, Monitor, in_pieces
 

@@ -7,9 +7,9 @@ import numpy as np
 from .._core.arrays import as_floats
 from .._core.frames import Frame, read_frame
 from .._core.input import axis_of, warn_of_several
-from .._core.labels import as_dates
-from .._core.time_axis import TimeAxis, from_labels
-from .._core.times import as_times
+from .._core.time.axis import TimeAxis, from_labels
+from .._core.time.labels import as_dates
+from .._core.time.times import as_times
 from .._core.types import Data, Floats
 from .._core.warning import warn
 

@@ -10,9 +10,9 @@ from .._core import arguments
 from .._core.arrays import as_vector
 from .._core.types import Data, Floats, Seed
 from .._engine.options import read_min_shift, read_noise, read_robust, read_sign
-from .._kernels import stream_fields as f
-from .._kernels.jit import read_only
-from .._kernels.streams import advance
+from .._kernels.runtime.jit import read_only
+from .._kernels.streams import fields as f
+from .._kernels.streams.advance import advance
 from ..calibration._simulation import DEFAULT_SEED, check_seed
 from ..noise import Estimated, NoiseModel
 from . import _storage
@@ -285,7 +285,7 @@ class MeanMonitor(Monitor[MeanUpdate]):
 
         The arrays hold each stream's settings and running sums (`values`), AR model (`noise`), cycles
         (`cycles`, `tables`), filter (`filters`), candidates (`young`, `hull`), and latest samples and
-        quantiles (`samples`). `_kernels.stream_fields` names each entry.
+        quantiles (`samples`). `_kernels.streams.fields` names each entry.
         """
         values = {
             "count": self.time,

@@ -10,8 +10,8 @@ from scipy import special
 from .._core import arguments
 from .._core.types import Data, Floats, Seed
 from ..calibration._simulation import DEFAULT_SEED
-from ._covariance_training import Training, as_rows, checked_lag
-from ._covariance_weights import apart, deviations, weight_matrix
+from ._covariances.training import Training, as_rows, checked_lag
+from ._covariances.weights import apart, deviations, weight_matrix
 
 _MOST_ROWS = 5_000
 _MOST_BLOCKS = 128

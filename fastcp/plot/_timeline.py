@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core.frames import as_labels, read_frame
-from .._core.times import from_datetime_objects
+from .._core.time.times import from_datetime_objects
 from .._core.types import Data, Floats
 from ._figure import VERBATIM, matplotlib, one_line
 

@@ -5,7 +5,7 @@ import numpy as np
 from .._core.limits import paced
 from .._core.once import cached_property
 from .._core.types import Floats
-from .._kernels.autoregressive import apply_precision_into, precision_diagonals, step_down
+from .._kernels.ar.autoregressive import apply_precision_into, precision_diagonals, step_down
 from ._base import Filtered
 from ._stationary import StationaryPrecision
 

@@ -7,9 +7,9 @@ from scipy.linalg import lapack
 
 from .._core.limits import paced, require_memory
 from .._core.types import Floats
-from .._kernels import banded
 from .._kernels.logs import log_product
 from .._kernels.sums import weighted_products
+from .._kernels.toeplitz import banded
 from ._base import MAX_CONDITION, Backend, StepNorms, inaccurate
 from ._stationary import SettlingPrecision
 

@@ -5,9 +5,9 @@ from scipy import fft
 
 from .._core.limits import MAX_RECURSION_ORDER, paced
 from .._core.types import Floats
-from .._kernels import innovations as kernels
-from .._kernels.jit import read_only
-from .._kernels.splices import filter_forward
+from .._kernels.ar.splices import filter_forward
+from .._kernels.runtime.jit import read_only
+from .._kernels.toeplitz import innovations as kernels
 from ._banded import BandedPrecision
 from ._base import Backend
 from ._dense import DensePrecision

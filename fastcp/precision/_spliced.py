@@ -9,12 +9,12 @@ import math
 import numpy as np
 
 from .._core.once import cached_property
-from .._core.sampling import Gaps, Sampling
 from .._core.series import Series
+from .._core.time.sampling import Gaps, Sampling
 from .._core.types import Floats, Integers
-from .._kernels import splices
-from .._kernels.jit import read_only
-from .._kernels.steps import _accumulate
+from .._kernels.ar import splices
+from .._kernels.runtime.jit import read_only
+from .._kernels.scans.steps import _accumulate
 from ._autoregressive import AutoregressivePrecision
 from ._base import Spliced, StepNorms
 from ._state_space import StateSpacePrecision

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from .._core.limits import paced, require_memory
 from .._core.once import cached_property
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
-from .._kernels import kalman
-from .._kernels.couplings import longest_memory, window_couplings
-from .._kernels.jit import read_only
 from .._kernels.logs import log_product
-from .._kernels.settled import STATES, constant_filter
+from .._kernels.runtime.jit import read_only
+from .._kernels.state_space import kalman
+from .._kernels.state_space.couplings import longest_memory, window_couplings
+from .._kernels.state_space.settled import STATES, constant_filter
 from .._kernels.sums import weighted_products
 from ._base import IDENTITY_TAPS, NO_EDGES, Backend, Filtered, StepNorms, inaccurate
 from ._stationary import SettlingPrecision

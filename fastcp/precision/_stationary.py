@@ -5,9 +5,9 @@ import numpy as np
 from .._core.limits import paced
 from .._core.once import cached_property
 from .._core.types import Floats, Integers
-from .._kernels import norms
-from .._kernels.autoregressive import colour, step_down
-from .._kernels.toeplitz import trench
+from .._kernels.ar.autoregressive import colour, step_down
+from .._kernels.toeplitz import norms
+from .._kernels.toeplitz.levinson import trench
 from ._base import Backend, StepNorms
 
 

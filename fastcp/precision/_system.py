@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.once import cached_property
 from .._core.types import Floats, Integers
-from .._kernels.transitions import discretise, taylor_terms
+from .._kernels.state_space.transitions import discretise, taylor_terms
 
 _LARGEST_UNROLLED = 4
 

@@ -9,8 +9,8 @@ from scipy import fft
 from .._core.limits import MAX_RECURSION_ORDER, paced
 from .._core.once import cached_property
 from .._core.types import Floats
-from .._kernels.autoregressive import apply_precision
-from .._kernels.toeplitz import durbin
+from .._kernels.ar.autoregressive import apply_precision
+from .._kernels.toeplitz.levinson import durbin
 from ._base import MAX_CONDITION, inaccurate
 from ._conjugate import ConjugateGradients, iteration_budget
 from ._stationary import StationaryPrecision, without_tail

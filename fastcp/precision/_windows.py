@@ -8,7 +8,7 @@ coupling dies away as it widens.
 import numpy as np
 
 from .._core.types import Floats, Integers
-from .._kernels.norms import sliding_norms
+from .._kernels.toeplitz.norms import sliding_norms
 from ._base import QuadraticForm, WindowNorms
 from ._covariance import UnevenCovariance
 from ._state_space import StateSpacePrecision

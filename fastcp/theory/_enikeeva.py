@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from .._core import arguments
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Alternative
-from .._design.background import Background
-from .._design.windows import Windows, all_scales
+from .._design.background.model import Background
+from .._design.shapes.windows import Windows, all_scales
 from .._engine.options import check_options
 from ..calibration._bump_threshold import BumpThreshold
 from ..noise import NoiseModel, White

@@ -9,7 +9,7 @@ from scipy import linalg
 from .._core import arguments
 from .._core.arrays import as_vector
 from .._core.types import Floats
-from .._design.steps import candidates
+from .._design.shapes.steps import candidates
 from ..noise import NoiseModel
 
 # Eigenvalues of this order take under a second, during which Ctrl-C waits.

@@ -9,8 +9,8 @@ from .._core import arguments
 from .._core.arrays import as_vector
 from .._core.types import Data
 from ..calibration._run_length import log_run_length, published_threshold
-from ..online._covariance_weights import deviations, shortest_window
-from ..online._covariance_window import require_room
+from ..online._covariances.weights import deviations, shortest_window
+from ..online._covariances.window import require_room
 
 
 def average_run_length(threshold: float, window: int = 100) -> float:

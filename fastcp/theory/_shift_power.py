@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._core import arguments
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
-from .._design.background import Background
-from .._design.steps import Steps
+from .._design.background.model import Background
+from .._design.shapes.steps import Steps
 from .._engine.options import check_options
 from ..calibration._shapes import by_formula
 from ..calibration._simulation import DEFAULT_SEED

@@ -8,9 +8,9 @@ grow with the series, and all others add their false alarms.
 import numpy as np
 from scipy.linalg import lapack
 
-from .._core.sampling import Sampling
+from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
-from .._design.windows import Windows
+from .._design.shapes.windows import Windows
 from ..calibration._shapes import by_formula, form_for
 from ..calibration._simulation import DEFAULT_SEED, simulate
 from ..calibration._window_formula import Increments

@@ -1,7 +1,7 @@
 import pytest
 
-from fastcp.cli._read import read_all
-from fastcp.cli._rows import Request
+from fastcp.cli._columns.rows import Request
+from fastcp.cli._formats.read import read_all
 
 
 @pytest.fixture

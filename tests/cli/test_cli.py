@@ -17,9 +17,9 @@ import pandas as pd
 import pytest
 
 import fastcp
-from fastcp._kernels.jit import kernel
+from fastcp._kernels.runtime.jit import kernel
 from fastcp.cli import main
-from fastcp.cli._exercises import PARTS
+from fastcp.cli._commands.exercises import PARTS
 
 NOISE = fastcp.AR(0.5)
 X = NOISE.sample(400, rng=0) + 9.0 * (np.arange(400) >= 300)
@@ -211,7 +211,7 @@ def test_covariance_monitor_resumes_by_name(run):
 
 @pytest.mark.skipif(os.name != "posix", reason="polls a pipe")
 def test_a_stream_that_goes_quiet_is_saved(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastcp.cli._state._SECONDS_BETWEEN_SAVES", 1.0)
+    monkeypatch.setattr("fastcp.cli._commands.state._SECONDS_BETWEEN_SAVES", 1.0)
     (reading, writing), state, seen = os.pipe(), tmp_path / "state", []
     fastcp.BayesianMonitor(NOISE).update(X[:50])  # so that no save falls due while it compiles
 
@@ -378,7 +378,7 @@ def test_segment_names_bends_and_takes_columns_alone(tmp_path, capsys):
 def test_compile_fills_the_cache_under_a_bar(run, monkeypatch, tmp_path, terminal):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setattr("numba.config.DISABLE_JIT", False)
-    monkeypatch.setattr("fastcp._kernels.notice._silent", False)
+    monkeypatch.setattr("fastcp._kernels.runtime.notice._silent", False)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     negated = kernel()(lambda x: -x)
     monkeypatch.setitem(PARTS, "mean-shift", lambda: [lambda: negated(1), lambda: negated(1.0)])

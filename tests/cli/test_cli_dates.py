@@ -11,9 +11,9 @@ import pytest
 
 import fastcp
 from fastcp.cli import main
+from fastcp.cli._columns.rows import Request
 from fastcp.cli._flags import in_flags
-from fastcp.cli._read import read_all
-from fastcp.cli._rows import Request
+from fastcp.cli._formats.read import read_all
 
 N = 60
 NAB = sorted((Path(os.environ.get("FASTCP_DATA_DIR", "absent")) / "nab").resolve().glob("*.csv.gz"))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fastcp.cli._across import lengthened
-from fastcp.cli._rows import Request
+from fastcp.cli._columns.across import lengthened
+from fastcp.cli._columns.rows import Request
 
 N = 48
 X = (np.random.default_rng(0).normal(50, 1, N) + 8 * (np.arange(N) >= 30)).round(1)

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fastcp.cli._read import read_all, read_stream
-from fastcp.cli._rows import Request
+from fastcp.cli._columns.rows import Request
+from fastcp.cli._formats.read import read_all, read_stream
 
 DATES = pd.date_range("2020-03-01", periods=40)
 VALUES = (np.random.default_rng(0).normal(0, 900, 40) + 700).round(2)

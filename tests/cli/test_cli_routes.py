@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fastcp.cli import _numbers, _source, _text, main
-from fastcp.cli._read import read_all, read_stream
-from fastcp.cli._rows import Request
+from fastcp.cli import main
+from fastcp.cli._columns import numbers
+from fastcp.cli._columns.rows import Request
+from fastcp.cli._formats import source, text
+from fastcp.cli._formats.read import read_all, read_stream
 
 from .test_cli_files import SAVED, mutated
 from .test_cli_formats import FORMS
@@ -79,17 +81,17 @@ def outcome(blocks):
 @pytest.fixture
 def both_ways(tmp_path, monkeypatch):
     """The outcomes with the fast parser and without it, and the rows that it took."""
-    monkeypatch.setattr(_source, "_CHUNK", 256)
-    monkeypatch.setattr(_numbers, "_JUDGED", 20)
+    monkeypatch.setattr(source, "_CHUNK", 256)
+    monkeypatch.setattr(numbers, "_JUDGED", 20)
     for name, value in {"SAMPLE_LINES": 30, "_FIRST_BLOCK": 1024, "_LARGEST_BLOCK": 4096}.items():
-        monkeypatch.setattr(_text, name, value)
-    path, fast = tmp_path / "long.csv", _text.add_block
+        monkeypatch.setattr(text, name, value)
+    path, fast = tmp_path / "long.csv", text.add_block
 
     def both_ways(content, request):
         path.write_bytes(content)
         taken, outcomes = [], []
         for add in (lambda *given: taken.append(fast(*given)) or taken[-1]), lambda *_: 0:
-            monkeypatch.setattr(_text, "add_block", add)
+            monkeypatch.setattr(text, "add_block", add)
             outcomes.append(outcome(lambda: [read_all(str(path), request)]))
         return *outcomes, sum(taken)
 
@@ -252,7 +254,7 @@ def damaged_inside(rng, content):
 
 def test_any_damaged_file_ends_in_rows_or_one_line(tmp_path, monkeypatch, capsys, seed=0, count=150):
     rng, path, statuses = random.Random(seed), tmp_path / "fuzzed", set()
-    monkeypatch.setattr("fastcp.cli._detect._one_series", lambda _, rows: rows.data())
+    monkeypatch.setattr("fastcp.cli._commands.detect._one_series", lambda _, rows: rows.data())
     files = [write() for write in FORMS.values()]
     for _ in range(count):
         content = rng.choice(files)

@@ -88,7 +88,8 @@ def test_runs_where_no_cache_folder_can_be_made(tmp_path):
     # Files in place of the folders stop even root from writing there.
     package = tmp_path / "fastcp"
     shutil.copytree(Path(fastcp.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    for blocked in (package / "_kernels" / "__pycache__", tmp_path / "home"):
+    folders = [path.with_name("__pycache__") for path in package.glob("_kernels/**/__init__.py")]
+    for blocked in (*folders, tmp_path / "home"):
         blocked.touch()
     environment = {k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     code = "import fastcp; print(fastcp.__file__, fastcp.White().log_likelihood([0.0]))"

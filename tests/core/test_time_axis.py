@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import fastcp
 from fastcp import AR, Matern, mean_shift, reference, segment
-from fastcp._core import time_axis
-from fastcp._core.time_axis import from_labels
+from fastcp._core.time import axis as time_axis
+from fastcp._core.time.axis import from_labels
 
 N = 240
 X = AR(0.5).sample(N, rng=0) + 4.0 * (np.arange(N) >= 150)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from fastcp import reference
-from fastcp._core.times import read_times
+from fastcp._core.time.times import read_times
 from fastcp.noise import AR, Matern
 
 from ..models import every_model_and_sampling, sample_times

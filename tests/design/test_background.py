@@ -139,7 +139,7 @@ def test_a_long_series_matches_the_route_by_dense_columns(monkeypatch):
     n = 600_000
     x = AR((0.5, 0.2)).sample(n, rng=4) + 1e-5 * np.arange(n) + np.arange(n) % 7
     fast = mean_shift(x, AR((0.5, 0.2)), trend="linear", period=7)
-    monkeypatch.setattr("fastcp._design.projection.HIGHEST_ORDER", 0)
+    monkeypatch.setattr("fastcp._design.background.projection.HIGHEST_ORDER", 0)
     dense = mean_shift(x, AR((0.5, 0.2), 1.0 + 1e-14), trend="linear", period=7)
     np.testing.assert_allclose(fast.scores, dense.scores, rtol=0, atol=1e-8)
 
@@ -148,7 +148,7 @@ def test_past_the_dense_limit_the_scores_stay_near(monkeypatch):
     model, n = Matern(0.5, 3.0) + White(), 2400
     x = model.sample(n, rng=5) + 50.0 * (np.arange(n) % 24 < 9)
     exact = mean_shift(x, model, trend="linear", period=24)
-    monkeypatch.setattr("fastcp._design.projection.MOST_DENSE_ENTRIES", 0)
+    monkeypatch.setattr("fastcp._design.background.projection.MOST_DENSE_ENTRIES", 0)
     held = mean_shift(x, model + White(1e-9), trend="linear", period=24)
     assert 0 < np.nanmax(abs(held.scores - exact.scores)) < 0.02
     assert held.shift_se == pytest.approx(exact.shift_se, rel=0.01)
@@ -162,7 +162,7 @@ def test_past_the_dense_limit_the_scores_stay_near(monkeypatch):
 def test_the_closed_forms_give_what_the_general_route_does(detector, noise, options, monkeypatch):
     x = AR(0.5).sample(7000, rng=6) + 1e3 + 1.0 * (np.arange(7000) >= 4000)
     with monkeypatch.context() as general:
-        general.setattr("fastcp._design.projection.HIGHEST_ORDER", -1)
+        general.setattr("fastcp._design.background.projection.HIGHEST_ORDER", -1)
         cache.clear()
         expected = detector(x, noise=noise, **options)
     cache.clear()

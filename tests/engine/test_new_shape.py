@@ -7,12 +7,12 @@ import pytest
 
 from fastcp import AR, reference
 from fastcp._core.input import Input
+from fastcp._design.background.request import read_background
 from fastcp._design.change import Change
-from fastcp._design.request import read_background
-from fastcp._design.shape import Candidate, Found, Line, Scan, Shape
-from fastcp._design.stream import NO_SCORES
+from fastcp._design.shapes.shape import Candidate, Found, Line, Scan, Shape
+from fastcp._design.shapes.stream import NO_SCORES
 from fastcp._engine.options import check_options, read_noise
-from fastcp._engine.shape_test import ShapeTest
+from fastcp._engine.pipeline import ShapeTest
 
 from ..models import ar
 

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from fastcp import AR, Estimated, White, bump, covariance_change, mean_shift, onset
-from fastcp._core.sampling import Sampling
 from fastcp._core.series import summarise
-from fastcp._engine import ranks, residuals
+from fastcp._core.time.sampling import Sampling
+from fastcp._engine import residuals
+from fastcp._engine.marginal import ranks
 
 from ..models import sample_times
 from ..noises import NOT_GAUSSIAN

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 from fastcp import AR, ARMA, FitWarning, Matern, PolynomialDecay, White, fit_noise, mean_shift, reference
-from fastcp._kernels import gap_fit
+from fastcp._kernels.ar import gap_fit
 from fastcp.datasets import fixed_domain_matern
 from fastcp.noise._fits import plan
 

@@ -9,10 +9,10 @@ import pytest
 from fastcp import AR, ARMA, Estimated, Matern, White, bump, reference
 from fastcp._core import limits
 from fastcp._core.input import single_series
-from fastcp._design import window_search, windows
-from fastcp._design.background import Background
+from fastcp._design.background.model import Background
 from fastcp._design.change import Change
-from fastcp._design.windows import Windows, all_scales
+from fastcp._design.shapes import window_search, windows
+from fastcp._design.shapes.windows import Windows, all_scales
 from fastcp._engine.search import scan
 from fastcp.noise._fits.autoregressive import AutoregressiveFitter
 

@@ -13,9 +13,10 @@ import pytest
 from scipy import stats
 
 from fastcp import AR, Alarm, BayesianMonitor, Matern, White, datasets, reference
-from fastcp._kernels import elementary, run_lengths
+from fastcp._kernels import elementary
+from fastcp._kernels.streams import run_lengths
 from fastcp.online import _storage
-from fastcp.online._confirming import ConfirmingTest
+from fastcp.online._bayes.confirming import ConfirmingTest
 
 from ..models import MODELS, every_model
 

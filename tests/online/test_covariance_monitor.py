@@ -17,9 +17,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from fastcp import CovarianceMonitor, FitWarning, covariance_stationarity, reference, theory
 from fastcp.datasets import covariance_change_rows, moving_average_rows
 from fastcp.online import _storage
-from fastcp.online._covariance_training import Training
-from fastcp.online._covariance_weights import deviations, split_deviations
-from fastcp.online._covariance_window import Window
+from fastcp.online._covariances.training import Training
+from fastcp.online._covariances.weights import deviations, split_deviations
+from fastcp.online._covariances.window import Window
 
 RULES = "sum", "max", "joint"
 SAMPLE = Path(__file__).parents[1] / "saved" / "covariance-monitor-1.fastcp"

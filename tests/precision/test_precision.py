@@ -11,8 +11,8 @@ from scipy import linalg
 
 from fastcp import noise, reference
 from fastcp._core import cache, limits
-from fastcp._core.times import read_times
-from fastcp._kernels.jit import read_only
+from fastcp._core.time.times import read_times
+from fastcp._kernels.runtime.jit import read_only
 from fastcp.noise import AR, ARMA, Matern, PolynomialDecay, SquaredExponential, White
 from fastcp.noise._backends import covariance_form, factor
 from fastcp.precision import Precision, _banded, _state_space, _toeplitz

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fastcp
-from fastcp._core.sampling import Sampling
+from fastcp._core.time.sampling import Sampling
 from fastcp.noise._process import Process
 from fastcp.precision._innovations import innovations
 from fastcp.precision._spliced import SplicedPrecision

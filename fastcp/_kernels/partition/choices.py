@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import FUSED, kernel
+from ..runtime.jit import FUSED, kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

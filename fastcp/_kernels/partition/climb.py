@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arma import FLOOR, PREDICTOR, THETA, VARIANCE, fit_drift, fit_with_theta, taps_of, whiten
-from ..jit import FUSED, REORDERED, kernel
+from ..ar.arma import FLOOR, PREDICTOR, THETA, VARIANCE, fit_drift, fit_with_theta, taps_of, whiten
+from ..runtime.jit import FUSED, REORDERED, kernel
 from .places import mark_edges, mark_windows, marked
 from .programme import (
     CHANGE,

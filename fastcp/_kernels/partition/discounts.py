@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import REORDERED, kernel
+from ..runtime.jit import REORDERED, kernel
 from ..spikes import SPIKE
 from .piecewise import LEVEL
 from .piecewise_scan import ALONE, JUMP

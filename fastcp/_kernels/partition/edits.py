@@ -13,7 +13,7 @@ for each row and for the end.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import kernel
+from ..runtime.jit import kernel
 from .choices import apart, plausible
 from .discounts import WEIGHT, discounts
 from .piecewise import BOTH, LEVEL, SLOPE

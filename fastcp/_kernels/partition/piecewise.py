@@ -13,7 +13,7 @@ them. Past the last edge the slope is zero.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import FUSED, REORDERED, kernel
+from ..runtime.jit import FUSED, REORDERED, kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

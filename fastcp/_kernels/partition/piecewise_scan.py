@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..jit import FUSED, kernel
+from ..runtime.jit import FUSED, kernel
 from .piecewise import (
     LEVEL,
     NEIGHBOURS,

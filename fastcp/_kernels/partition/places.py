@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arma import whiten
-from ..jit import FUSED, kernel
+from ..ar.arma import whiten
+from ..runtime.jit import FUSED, kernel
 from .programme import RATE, RATIO, START, transient_of
 
 Floats = NDArray[np.float64]

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arma import FLOOR, LEAST_GAIN, THETA, VARIANCE, taps_of, whiten
+from ..ar.arma import FLOOR, LEAST_GAIN, THETA, VARIANCE, taps_of, whiten
 from ..elementary import logarithm
-from ..jit import FUSED, REORDERED, kernel
+from ..runtime.jit import FUSED, REORDERED, kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]

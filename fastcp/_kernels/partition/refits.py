@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arma import fit_with_theta
-from ..jit import kernel
+from ..ar.arma import fit_with_theta
+from ..runtime.jit import kernel
 from .piecewise import less_lines
 from .piecewise_scan import fit_lines
 

@@ -11,8 +11,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arma import FLOOR, LEAST_GAIN, PREDICTOR, THETA, VARIANCE, drift_price, drift_score, whiten
-from ..jit import FUSED, REORDERED, kernel
+from ..ar.arma import FLOOR, LEAST_GAIN, PREDICTOR, THETA, VARIANCE, drift_price, drift_score, whiten
+from ..runtime.jit import FUSED, REORDERED, kernel
 from ..spikes import SPIKE
 from .climb import (
     FIT_WEIGHTS,

@@ -9,9 +9,9 @@ import numpy as np
 from ..._core.once import cached_property
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
-from ..._kernels import ar_fit
+from ..._kernels.ar import exact_fit
 from .._discrete import AR
 from .._model import NoiseModel
 from .base import Fit, Fitter
@@ -21,9 +21,9 @@ HIGHEST_ORDER = 31
 AT_THE_EDGE = "it ended at the edge of stationarity, or did not converge"
 GRAM = np.array(
     [
-        [ar_fit.XX, ar_fit.X1, ar_fit.XG],
-        [ar_fit.X1, ar_fit.ONE, ar_fit.G1],
-        [ar_fit.XG, ar_fit.G1, ar_fit.GG],
+        [exact_fit.XX, exact_fit.X1, exact_fit.XG],
+        [exact_fit.X1, exact_fit.ONE, exact_fit.G1],
+        [exact_fit.XG, exact_fit.G1, exact_fit.GG],
     ]
 )
 
@@ -41,7 +41,7 @@ class AutoregressiveFitter(Fitter):
         self._steps: dict[int, Floats] = {}
 
     def nested(self, null: Fit, changed: Fit, change: Change) -> tuple[Fit, Fit]:
-        order = ar_fit.tested_order(null.size, changed.size, self._orders[1])
+        order = exact_fit.tested_order(null.size, changed.size, self._orders[1])
         return (
             null if null.size == order else self.fit(None, null._replace(size=order)),
             changed if changed.size == order else self.fit(change, changed._replace(size=order)),
@@ -60,7 +60,7 @@ class AutoregressiveFitter(Fitter):
             n, size = series.n, self._lagged.size
             first, last, around = series.windows((0, size), (n - size, n), (index - size, index + size))
             total, before = series.sum_about(center), series.sum_before(index, center)
-            self._steps[index] = ar_fit.lagged_products(
+            self._steps[index] = exact_fit.lagged_products(
                 (first, last, around), n, center, self._lagged, total, index, before
             )
         return self._steps[index]
@@ -71,12 +71,12 @@ class AutoregressiveFitter(Fitter):
         if change is None or change.stop == n:
             return self._step_products(change.start if change else 0)
         products = self._step_products(change.start).copy()
-        linear = [ar_fit.XG, ar_fit.G1]
+        linear = [exact_fit.XG, exact_fit.G1]
         products[linear] -= self._step_products(change.stop)[linear]
         lags = np.arange(products.shape[1])
         firsts = np.maximum(change.start - np.minimum.outer(lags, lags), 0)
         stops = np.minimum(change.stop - np.maximum.outer(lags, lags), n - np.add.outer(lags, lags))
-        products[ar_fit.GG] = np.maximum(stops - firsts, 0)
+        products[exact_fit.GG] = np.maximum(stops - firsts, 0)
         return products
 
     def _white_gram(self, change: Change) -> Floats:
@@ -88,17 +88,17 @@ class AutoregressiveFitter(Fitter):
         forms = self.products(change)[:, : a.size, : a.size] @ a @ a
         return forms[GRAM] / model.sigma**2, math.nan
 
-    def coefficients(self, change: Change | None, like: Fit | None = None) -> ar_fit.Fitted:
+    def coefficients(self, change: Change | None, like: Fit | None = None) -> exact_fit.Fitted:
         """A fit about a level and a flat change, before it is made a model."""
         orders = self._orders if like is None else (like.size, like.size)
         mean = self.background.free, change is not None, self.background.anchor
-        return ar_fit.fit_orders(self.products(change), self.series.n, mean, *orders)
+        return exact_fit.fit_orders(self.products(change), self.series.n, mean, *orders)
 
     def _fit(self, change: Change | None, like: Fit | None) -> Fit:
         return as_fit(self.coefficients(change, like))
 
 
-def as_fit(found: ar_fit.Fitted) -> Fit:
+def as_fit(found: exact_fit.Fitted) -> Fit:
     predictor, variance, deviance, converged = found
     model = _stationary(predictor, math.sqrt(variance), converged)
     return Fit(model, deviance, len(model.phi), None if converged else AT_THE_EDGE)

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
-from ..._kernels.ar_fit import CANCELLATION
+from ..._kernels.ar.exact_fit import CANCELLATION
 from .._model import NoiseModel
 
 # Data this near to a perfect change, relative to its size, have no noise but rounding.

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from ..._core.once import cached_property
-from ..._core.sampling import Sampling
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
-from ..._kernels import gap_fit
-from ..._kernels.ar_fit import tested_order
-from ..._kernels.jit import read_only
+from ..._kernels.ar import gap_fit
+from ..._kernels.ar.exact_fit import tested_order
 from ..._kernels.missing import spread_out
+from ..._kernels.runtime.jit import read_only
 from ...precision._base import inaccurate
 from ...precision._spliced import filtered_samples
 from .._discrete import AR

@@ -7,7 +7,7 @@ from numpy.linalg import LinAlgError
 
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
 from .._backends import factor, require_support
 from .._discrete import AR, ARMA

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core import warning
 from ..._core.series import Series
-from ..._design.background import Background
+from ..._design.background.model import Background
 from .._backends import require_support
 from .._continuous import Matern
 from .._discrete import AR, White

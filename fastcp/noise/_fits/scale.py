@@ -10,10 +10,10 @@ from abc import abstractmethod
 import numpy as np
 from scipy import fft
 
-from ..._core.sampling import Sampling
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
 from ...precision._stationary import StationaryPrecision
 from .._continuous import Matern, SquaredExponential

@@ -19,9 +19,9 @@ from scipy import fft
 from ..._core.once import cached_property
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
-from ..._kernels.slow import binned_products, box_transforms, slow_criteria
+from ..._kernels.ar.whittle import binned_products, box_transforms, slow_criteria
 from .._discrete import AR, ARMA, White
 from .._fractional import Fractional
 from .._model import NoiseModel

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.rows import Stretches
-from ..._core.sampling import Sampling
 from ..._core.series import summarise
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.background import Background
-from ..._kernels import stretches as kernels
+from ..._design.background.model import Background
+from ..._kernels.ar import stretches as kernels
 from .._autoregressions import Autoregressions
 from .._discrete import AR
 from .autoregressive import HIGHEST_ORDER, AutoregressiveFitter, highest_order

@@ -12,7 +12,7 @@ import numpy as np
 from ..._core.once import cached_property
 from ..._core.series import Series, summarise
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._design.change import Change
 from .._model import NoiseModel
 from .base import Fit

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..._core.rows import Rows, Stretches, ordinary_rows
-from ..._core.sampling import Sampling
 from ..._core.series import summarise
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
-from ..._design.steps import candidates
+from ..._design.background.model import Background
+from ..._design.shapes.steps import candidates
 from ..._engine import cautions
+from ..._engine.drift import SlowNoise
+from ..._engine.marginal.ranks import GAUSSIAN
 from ..._engine.options import Options
-from ..._engine.ranks import GAUSSIAN
 from ..._engine.residuals import LONGEST_SKETCH, Sketch
-from ..._engine.slow_noise import SlowNoise
 from ...noise import AR
 from ...noise._autoregressions import Autoregressions
 from ...noise._fits.plan import FitPlan

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..._core.types import Floats
-from ..._design.background import Background
-from ..._design.steps import candidates
+from ..._design.background.model import Background
+from ..._design.shapes.steps import candidates
 from ...noise import NoiseModel
 from ...noise._fits.plan import FitPlan
 from ...noise._process import Process

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..._core.cache import cached
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.steps import candidates
+from ..._design.shapes.steps import candidates
 from ..._engine.bootstrap import bootstrap
 from ..._engine.options import Options
 from ...calibration._law import NullLaw, from_maxima

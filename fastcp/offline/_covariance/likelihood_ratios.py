@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Floats
-from ..._kernels.innovations import running_deviances
+from ..._kernels.toeplitz.innovations import running_deviances
 from ...noise._process import Process
 from ...precision._innovations import innovations, upper_half
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._core.series import Series, summarise
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._engine.search import alternate
-from ..._kernels.jit import read_only
-from ..._kernels.stretches import side_levels
+from ..._kernels.ar.stretches import side_levels
+from ..._kernels.runtime.jit import read_only
 from ...noise import NoiseModel, White
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan, fewest_samples
 from ...noise._process import Process, scaled, variance

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.types import Floats
-from ..._engine.options import Options
-from ..._engine.ranks import (
+from ..._engine.marginal.ranks import (
     INNOVATION_RANKS,
     RESAMPLED,
     SAMPLED,
@@ -17,6 +16,7 @@ from ..._engine.ranks import (
     ranked,
     sample_of,
 )
+from ..._engine.options import Options
 from ...calibration._law import from_maxima
 from ...calibration._simulation import simulate
 from ...noise import NoiseModel

@@ -15,7 +15,7 @@ import numpy as np
 from ..._core.cache import cached
 from ..._core.limits import paced
 from ..._core.types import Floats, Integers
-from ..._kernels import splits
+from ..._kernels.scans import splits
 from ...calibration._chi_square import chi_square_law, split_clock
 from ...calibration._law import NullLaw
 from ...noise._autoregressions import Autoregressions

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
-from ..._engine.ranks import lattice_spacing, sample_of
+from ..._engine.marginal.ranks import lattice_spacing, sample_of
 from ..._engine.residuals import are_gaussian, moments_of
-from ..._kernels import splits
-from ..._kernels.jit import read_only
+from ..._kernels.runtime.jit import read_only
+from ..._kernels.scans import splits
 
 # A shorter side may be one outlier and its neighbours, so it is not given a scale of its own.
 _SHORTEST_SIDE = 25

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
+from ..._design.background.request import BackgroundRequest
 from ..._design.change import Change
-from ..._design.request import BackgroundRequest
-from ..._design.steps import candidates
+from ..._design.shapes.steps import candidates
 from ..._engine import cautions
 from ..._engine.backgrounds import adjust
+from ..._engine.marginal.ranks import GAUSSIAN
 from ..._engine.options import Options
-from ..._engine.ranks import GAUSSIAN
 from ..._engine.residuals import Residuals
 from ...noise import NoiseModel, White
 from ...noise._fits.plan import FitPlan

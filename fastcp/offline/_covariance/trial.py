@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..._core.series import Series
-from ..._design.steps import candidates
+from ..._design.shapes.steps import candidates
+from ..._engine.drift import with_any_slow_component
 from ..._engine.options import Options
-from ..._engine.slow_noise import with_any_slow_component
 from ...calibration._law import NullLaw
 from ...noise import NoiseModel
 from ...noise._fits.base import Fit

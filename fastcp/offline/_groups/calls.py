@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._core import work
 from ..._core.frames import Frame
-from ..._core.sampling import Sampling
-from ..._core.time_axis import TimeAxis
+from ..._core.time.axis import TimeAxis
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
 from .findings import Finding, findings
 from .members import Group

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.labels import as_dates, from_digits
-from ..._core.sampling import Sampling
-from ..._core.time_axis import INTERLEAVED, SeveralSeriesError, TimeAxis, from_ticks, interleaves
-from ..._core.times import as_ticks, as_times, rises, wall_clock
+from ..._core.time.axis import INTERLEAVED, SeveralSeriesError, TimeAxis, from_ticks, interleaves
+from ..._core.time.labels import as_dates, from_digits
+from ..._core.time.sampling import Sampling
+from ..._core.time.times import as_ticks, as_times, rises, wall_clock
 from ..._core.types import Data, Integers
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.frames import as_labels, is_a
-from ..._core.labels import are_durations, are_falling_times, are_unread_dates, as_dates
+from ..._core.time.labels import are_durations, are_falling_times, are_unread_dates, as_dates
 from ..._core.types import Data, Integers
 
 _FEWEST_COUNTED = 8

@@ -9,7 +9,7 @@ from scipy import special
 from ..._core.once import cached_property
 from ..._core.rows import Rows, Stretches
 from ..._core.types import Floats, Integers
-from ..._kernels.blocks import block_sums, lowest_partial_sums, moving_sums
+from ..._kernels.scans.blocks import block_sums, lowest_partial_sums, moving_sums
 from .._table import NO_POSITION
 
 # A deviation this small, relative to the data, is rounding. It stands in for zero.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.types import Floats
-from ..._design.background import Background
+from ..._design.background.model import Background
+from ..._engine.drift import SlowNoise
 from ..._engine.residuals import Sketch
-from ..._engine.slow_noise import SlowNoise
 from ...calibration._bridge import Bridge, MixedBridge
 from ...noise._fits.plan import FEWEST_SAMPLES
 from ...noise._fits.slow import slow_family

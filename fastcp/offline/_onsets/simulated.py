@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..._core.sampling import Sampling
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats, Seed
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._engine.bootstrap import bootstrap
 from ...calibration._bridge import white_bridge
 from ...calibration._law import NullLaw, from_maxima

@@ -7,17 +7,17 @@ import numpy as np
 
 from ..._core.once import cached_property
 from ..._core.rows import Rows
-from ..._core.sampling import Sampling
 from ..._core.series import summarise
+from ..._core.time.sampling import Sampling
 from ..._core.types import Integers
 from ..._design.change import Change
-from ..._design.steps import Steps
+from ..._design.shapes.steps import Steps
 from ..._engine import cautions
+from ..._engine.drift import SlowNoise
 from ..._engine.gaussian import in_fitted_noise
+from ..._engine.marginal.robust import looks_gaussian
 from ..._engine.options import Options
 from ..._engine.residuals import LONGEST_SKETCH, Sketch, are_gaussian, row_moments
-from ..._engine.robust import looks_gaussian
-from ..._engine.slow_noise import SlowNoise
 from ...calibration._evidence import ratio_discount
 from ...calibration._lattice import lattice_law
 from ...calibration._law import Law

@@ -11,13 +11,13 @@ from scipy import special
 from ..._core.rows import Rows, ordinary_rows
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.request import BackgroundRequest
+from ..._design.background.request import BackgroundRequest
 from ..._engine import cautions
 from ..._engine.backgrounds import adjust
+from ..._engine.marginal.ranks import GAUSSIAN, RANKS, ranks
+from ..._engine.marginal.robust import stand_in_for
 from ..._engine.options import Options
-from ..._engine.ranks import GAUSSIAN, RANKS, ranks
-from ..._engine.robust import stand_in_for
-from ..._kernels.blocks import write_partial_sums
+from ..._kernels.scans.blocks import write_partial_sums
 from ...calibration._bridge import Bridge, white_bridge
 from ...noise._fits.plan import FitPlan
 from .._table import NO_POSITION

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
-from ..._kernels.jit import read_only
+from ..._kernels.runtime.jit import read_only
 from ..._kernels.spikes import standardise
 from ...noise import NoiseModel
 from ...noise._fits.plan import FEWEST_SAMPLES

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from ..._kernels.arma import THETA, fit_with_theta
+from ..._kernels.ar.arma import THETA, fit_with_theta
 from ..._kernels.partition import choices
 from ..._kernels.partition.piecewise import LEVEL
 from ..._kernels.partition.programme import CHANGE

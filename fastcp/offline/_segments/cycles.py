@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
-from ..._design.cycles import cycle_terms, most_harmonics, prewhitened, supported_harmonics
-from ..._design.find_periods import find_periods
-from ..._design.periods import Clock
+from ..._design.background.cycles import cycle_terms, most_harmonics, prewhitened, supported_harmonics
+from ..._design.background.find_periods import find_periods
+from ..._design.background.model import Background
+from ..._design.background.periods import Clock
 from ..._engine.residuals import tamed
 from ...noise._fits.plan import FEWEST_SAMPLES
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..._core.types import Floats, Integers
 from ..._engine.backgrounds import FittedBackground
-from ..._kernels.jit import read_only
 from ..._kernels.partition.piecewise import moments
 from ..._kernels.partition.piecewise_scan import JUMP
+from ..._kernels.runtime.jit import read_only
 from ...noise import NoiseModel
 from .findings import Findings
 from .regression import Regression

@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.input import Reader
 from ..._core.series import Series
 from ..._core.types import Integers
-from ..._design.request import BackgroundRequest
+from ..._design.background.request import BackgroundRequest
 from ..._engine.backgrounds import stacked
 from ..._engine.options import MinShift
 from ..._kernels.partition.piecewise import LEVEL, SLOPE

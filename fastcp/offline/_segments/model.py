@@ -5,8 +5,8 @@ from typing import NamedTuple
 from ..._core import work
 from ..._core.series import Series
 from ..._core.types import Integers
-from ..._design.background import Background
-from ..._kernels.arma import PREDICTOR
+from ..._design.background.model import Background
+from ..._kernels.ar.arma import PREDICTOR
 from .channel import prepare
 from .cycles import find_cycles, is_common, recur_by_the_calendar
 from .learning import learn

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.sampling import Sampling
 from ..._core.series import summarise
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.background import Background
-from ..._kernels.arma import PREDICTOR, THETA, VARIANCE, taps_of
+from ..._design.background.model import Background
+from ..._kernels.ar.arma import PREDICTOR, THETA, VARIANCE, taps_of
 from ...noise import AR, ARMA, NoiseModel, White
 from ...noise._backends import require_support
 from ...noise._fits.base import Fit

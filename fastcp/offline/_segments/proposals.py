@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from ..._kernels.jit import read_only
 from ..._kernels.partition import choices
 from ..._kernels.partition.piecewise import LEVEL, SLOPE
+from ..._kernels.runtime.jit import read_only
 from ..._kernels.spikes import HALF_WINDOW
 from ...calibration._many_changes import Limit
 from .changes import Changes

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._core.once import cached_property
 from ..._core.types import Floats, Integers
-from ..._kernels.jit import read_only
 from ..._kernels.partition import piecewise, piecewise_scan
+from ..._kernels.runtime.jit import read_only
 from .changes import Changes
 from .weights import Weights, probed_gram
 

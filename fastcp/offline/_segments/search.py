@@ -9,11 +9,11 @@ import numpy as np
 from ..._core.once import cached_property
 from ..._core.types import Floats, Integers
 from ..._core.work import count_one, stop_if_cancelled
-from ..._kernels.jit import read_only
 from ..._kernels.partition import choices, edits
 from ..._kernels.partition.discounts import discounts
 from ..._kernels.partition.piecewise import BOTH, LEVEL, SLOPE
 from ..._kernels.partition.piecewise_scan import ALONE
+from ..._kernels.runtime.jit import read_only
 from ...calibration._many_changes import Limit, Penalty
 from .changes import Changes
 from .problem import Problem

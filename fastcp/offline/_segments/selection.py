@@ -8,13 +8,13 @@ import numpy as np
 
 from ..._core import work
 from ..._core.types import Floats, Integers
-from ..._kernels.arma import FLOOR, HIGHEST_ORDER
-from ..._kernels.jit import read_only
+from ..._kernels.ar.arma import FLOOR, HIGHEST_ORDER
 from ..._kernels.partition import selection as kernels
 from ..._kernels.partition.choices import claim
 from ..._kernels.partition.climb import FIT_WEIGHTS, FORBIDDEN, ROWS, RUNNING_SQUARES, TIMES
 from ..._kernels.partition.piecewise import LEVEL, SLOPE
 from ..._kernels.partition.programme import SLOPED
+from ..._kernels.runtime.jit import read_only
 from .changes import Changes
 from .channel import Channel
 from .problem import Problem

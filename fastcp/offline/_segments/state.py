@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.once import cached_property
 from ..._core.types import Floats
-from ..._kernels.jit import read_only
+from ..._kernels.runtime.jit import read_only
 from ...calibration._many_changes import Penalty, Pooling, pooling
 from ...precision._innovations import innovations
 from .changes import Changes

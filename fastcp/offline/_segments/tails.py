@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Floats
-from ..._kernels.jit import read_only
 from ..._kernels.partition.choices import running_sums
 from ..._kernels.partition.discounts import wildness
+from ..._kernels.runtime.jit import read_only
 
 
 class Tails(NamedTuple):

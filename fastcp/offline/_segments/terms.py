@@ -8,13 +8,13 @@ from numpy.linalg import LinAlgError
 from ..._core.once import cached_property
 from ..._core.series import Series
 from ..._core.types import Floats
-from ..._design.background import Background
-from ..._design.terms import Term
-from ..._design.trend import linear_trend
+from ..._design.background.model import Background
+from ..._design.background.terms import Term
+from ..._design.background.trend import linear_trend
 from ..._engine.backgrounds import FittedBackground, is_noiseless
 from ..._engine.residuals import tamed
-from ..._kernels.jit import read_only
 from ..._kernels.partition.piecewise import SLOPE
+from ..._kernels.runtime.jit import read_only
 from ...noise._fits.plan import FEWEST_SAMPLES
 from ...precision._autoregressive import AutoregressivePrecision
 from .changes import Changes

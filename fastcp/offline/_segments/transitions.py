@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._core.types import Floats
-from ..._kernels.jit import read_only
 from ..._kernels.partition.piecewise import SLOPE
+from ..._kernels.runtime.jit import read_only
 from .changes import Changes
 
 _LONGEST = 16

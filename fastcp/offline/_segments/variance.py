@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.sampling import Sampling
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats, Integers
-from ..._design.background import Background
+from ..._design.background.model import Background
 from ..._kernels.partition.choices import plausible
 from ..._kernels.partition.piecewise import LEVEL
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan

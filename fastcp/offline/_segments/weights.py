@@ -5,12 +5,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg
 
 from ..._core.once import cached_property
-from ..._core.sampling import Gaps, Sampling
+from ..._core.time.sampling import Gaps, Sampling
 from ..._core.types import Floats, Integers
-from ..._kernels.arma import HIGHEST_ORDER
-from ..._kernels.autoregressive import apply_precision, apply_precision_into, precision_diagonals
-from ..._kernels.jit import read_only
+from ..._kernels.ar.arma import HIGHEST_ORDER
+from ..._kernels.ar.autoregressive import apply_precision, apply_precision_into, precision_diagonals
 from ..._kernels.partition import piecewise
+from ..._kernels.runtime.jit import read_only
 from ...noise._process import Process
 from ...precision._autoregressive import AutoregressivePrecision
 from ...precision._base import Backend

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._core.types import Floats
-from ..._kernels import stream_fields as f
-from ..._kernels.stream_filter import forget
+from ..._kernels.streams import fields as f
+from ..._kernels.streams.filters import forget
 from .noise import Noise
 from .streams import Streams
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ..._core.sampling import Sampling
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.cycles import most_harmonics, supported_harmonics
-from ..._design.find_periods import find_periods
-from ..._design.periods import Clock
+from ..._design.background.cycles import most_harmonics, supported_harmonics
+from ..._design.background.find_periods import find_periods
+from ..._design.background.periods import Clock
 from ..._engine.cautions import have_cycles
 from ..._engine.residuals import tamed
 

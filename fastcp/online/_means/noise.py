@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.sampling import Sampling
 from ..._core.series import summarise
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.background import Background
-from ..._kernels.stream_fields import MOST_KNOTS
-from ..._kernels.stream_filter import burg
-from ..._kernels.stream_ranks import normal_scores
+from ..._design.background.model import Background
+from ..._kernels.streams.fields import MOST_KNOTS
+from ..._kernels.streams.filters import burg
+from ..._kernels.streams.ranks import normal_scores
 from ...noise import FitWarning, NoiseModel
 from ...noise._fits.plan import FitPlan
 from ...noise._process import Process
@@ -38,7 +38,7 @@ _TILTS = np.array([-2.0, -1.0, -0.4, 0.4, 1.0, 2.0])[:, None]
 
 
 class Noise(NamedTuple):
-    """See `stream_fields`. If there are `knots`, `phi` and `deviation` describe normal scores.
+    """See `streams.fields`. If there are `knots`, `phi` and `deviation` describe normal scores.
 
     `samples` is the number that it was learnt from, or infinite.
     """

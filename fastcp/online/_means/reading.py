@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import as_floats
-from ..._core.sampling import Sampling
-from ..._core.time_axis import TimeAxis
+from ..._core.time.axis import TimeAxis
+from ..._core.time.sampling import Sampling
 from ..._core.types import Data, Floats
-from ..._design.periods import read_periods
+from ..._design.background.periods import read_periods
 
 FEWEST_TO_LEARN = 20
 _SPARSEST = 10

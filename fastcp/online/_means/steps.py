@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..._core.types import Floats
-from ..._engine.ranks import normal_scores
+from ..._engine.marginal.ranks import normal_scores
 from ..._engine.residuals import tamed
-from ..._kernels.stream_filter import burg
+from ..._kernels.streams.filters import burg
 
 _MOST_STEPS, _SHORTEST, _ORDER = 6, 16, 4
 # A step is plain if it saves this much deviance. Gaussian noise all but never gives that.

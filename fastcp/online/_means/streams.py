@@ -8,8 +8,8 @@ import numpy as np
 from ..._core import arguments
 from ..._core.limits import require_memory
 from ..._core.types import Floats
-from ..._kernels import stream_fields as f
-from ..._kernels.streams import SILENCE, advance, arrays
+from ..._kernels.streams import fields as f
+from ..._kernels.streams.advance import SILENCE, advance, arrays
 from .._storage import Saved
 
 _ARRAYS = "values", "noise", "filters", "young", "hull", "samples", "cycles", "tables"
@@ -17,7 +17,7 @@ _LARGEST_ENTRY = 1e300
 
 
 class Streams:
-    """Views of one `buffer`. See `stream_fields`."""
+    """Views of one `buffer`. See `streams.fields`."""
 
     def __init__(self, buffer: Floats) -> None:
         self.buffer = buffer

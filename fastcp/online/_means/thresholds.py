@@ -8,9 +8,9 @@ from scipy import linalg
 from ..._core.cache import cached
 from ..._core.limits import paced
 from ..._core.types import Floats, Seed
-from ..._kernels import stream_fields as f
-from ..._kernels.jit import read_only
-from ..._kernels.streams import SILENCE
+from ..._kernels.runtime.jit import read_only
+from ..._kernels.streams import fields as f
+from ..._kernels.streams.advance import SILENCE
 from ...calibration._simulation import seed_key
 from ...calibration._stream_threshold import stream_thresholds
 from ...noise import AR

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..._core.types import Floats, Seed
 from ..._core.work import stop_if_cancelled
+from ..._engine.marginal.ranks import lattice_spacing
 from ..._engine.options import MinShift
-from ..._engine.ranks import lattice_spacing
 from ..._engine.residuals import are_gaussian, moments_of
-from ..._kernels import stream_fields as f
-from ..._kernels.jit import read_only
-from ..._kernels.streams import FARTHEST
+from ..._kernels.runtime.jit import read_only
+from ..._kernels.streams import fields as f
+from ..._kernels.streams.advance import FARTHEST
 from ...noise import FitWarning, NoiseModel
 from ...noise._fits.plan import FitPlan
 from ...noise._process import variance

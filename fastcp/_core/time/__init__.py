@@ -1,0 +1,1 @@
+"""When the samples were taken: axes, grids and calendars."""

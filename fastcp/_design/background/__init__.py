@@ -1,0 +1,1 @@
+"""What the mean does when nothing happens: a level, a trend, cycles and covariates."""

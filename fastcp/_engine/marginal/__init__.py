@@ -1,0 +1,1 @@
+"""What is tested in place of data that are not Gaussian."""

@@ -1,0 +1,105 @@
+"""The mean of a series that has outliers, in the data's own units (Huber, 1964)."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.pieces import Transform
+from ..._core.series import Series
+from ..._core.types import Floats
+from ..._design.background.model import Background
+from ..._design.change import Change
+from ...noise._process import Process
+from ...precision._innovations import innovations
+from .ranks import lattice_spacing, sample_of
+
+# Residuals are cut off at this many robust deviations, which loses 0.2% in Gaussian noise and keeps
+# two thirds of the best precision in Cauchy noise. Discrete data keep at least as many of their steps.
+_REACH = 2.5
+# The deviation of a Gaussian over its median absolute deviation.
+_MEDIAN_TO_DEVIATION = 1.4826
+# Each round takes a first error that outliers caused down by a factor of ten or more.
+_MOST_ROUNDS, _SETTLED = 12, 0.02
+
+
+@dataclass(frozen=True)
+class Mean:
+    """As a transform, it takes itself from a stretch of the series."""
+
+    without_terms: Transform | None
+    level: float
+    change: Change
+    size: float
+    n: int
+
+    def __call__(self, values: Floats, offset: int) -> Floats:
+        left = (
+            values if self.without_terms is None else self.without_terms(values, offset)
+        ) - self.level
+        if self.change.flat:
+            left[max(self.change.start - offset, 0) : max(self.change.stop - offset, 0)] -= self.size
+        else:
+            left -= self.size * self.change.column(self.n)[offset : offset + values.size]
+        return left
+
+
+class Winsorised(NamedTuple):
+    """`series` is the fitted `mean` plus residuals cut off at `limit`, of which a share was `kept`.
+
+    The limit is in the units of the data.
+    """
+
+    series: Series
+    mean: Mean
+    limit: float
+    kept: float
+
+
+@dataclass(frozen=True)
+class _Cut:
+    mean: Mean
+    limit: float
+
+    def __call__(self, values: Floats, offset: int) -> Floats:
+        left = self.mean(values, offset)
+        return (values - left) + np.clip(left, -self.limit, self.limit)
+
+
+def winsorised(series: Series, background: Background, change: Change, whitening: Process) -> Winsorised:
+    """Least squares, again and again, on data whose innovations under `whitening` are cut off."""
+    white = whitening.predictor is not None and whitening.predictor.size == 1
+    floor = _REACH * lattice_spacing(sample_of(series)) if white else 0.0
+    tamed, previous, unit = series, None, 1.0
+    for _ in range(_MOST_ROUNDS):
+        mean = _least_squares(tamed, background, change, whitening)
+        if white:
+            residuals = sample_of(series, mean)
+        else:
+            (residuals,), logs = innovations(whitening.precision, mean(series.values, 0)[None])
+            unit = float(np.exp(0.5 * logs.min()))
+        sizes = abs(residuals)
+        limit = max(_REACH * _MEDIAN_TO_DEVIATION * float(np.median(sizes)), floor)
+        if limit <= 1e-9 * float(sizes.max()) or limit == 0.0:  # most samples lie exactly on the mean
+            return Winsorised(tamed, mean, np.inf, 1.0)
+        if white:
+            tamed = series.mapped(_Cut(mean, limit))
+        else:
+            excess = (residuals - np.clip(residuals, -limit, limit))[None]
+            whitening.precision.colour(excess)
+            tamed = series.holding(series.values - excess[0])
+        if previous is not None and np.sqrt(np.mean((residuals - previous) ** 2)) < _SETTLED * limit:
+            break
+        previous = residuals
+    return Winsorised(tamed, mean, limit * unit, float(np.mean(sizes <= limit)))
+
+
+def _least_squares(series: Series, background: Background, change: Change, whitening: Process) -> Mean:
+    n = series.n
+    fit = background.regress(series, whitening.precision, change if change.width else None)
+    mean = Mean(None if background.flat else fit.without_terms, 0.0, change, fit.size, n)
+    if background.level is not None:
+        return replace(mean, level=background.level - background.anchor * fit.size)
+    if background.flat and change.flat:
+        return replace(mean, level=series.mean - fit.size * change.width / n)
+    return replace(mean, level=series.mapped(mean).mean)

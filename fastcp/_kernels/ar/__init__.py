@@ -1,0 +1,1 @@
+"""Autoregressions: their filters, fits and residuals."""

@@ -1,0 +1,1 @@
+"""How a kernel is compiled, cached, or run as plain Python."""

@@ -1,0 +1,1 @@
+"""The searches for one change, and their null laws."""

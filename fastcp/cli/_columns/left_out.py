@@ -1,0 +1,80 @@
+"""Saying so when a column that is mostly numbers is not used."""
+
+import re
+import warnings
+from collections.abc import Callable, Collection, Sequence
+
+from .._dates.spellings import is_date
+from .._dates.when import counts_rows
+from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
+from .._output.terminal import quoted
+from .missing import is_missing
+from .numbers import is_number
+
+_MOST_ROWS = 1000
+# A number with trimmings, as in <0.5, 12.3* or 7 (est.)
+_NEARLY = re.compile(
+    r"[^\w\s]{0,3}\s?\d[\d,]{0,30}(?:\.[\d,]{0,20})?(?:\D{0,20}|\s?(?:±|\+/-|\().{1,20})|\D{0,7}[\s=:]-?\d+[.,]\d+\D{0,9}"
+    r"|\d+(?::\d\d){1,2}(?:\.\d+)?"
+)
+_ROW_NUMBER = re.compile(
+    r"(?i)|unnamed.*|(.*[ _])?(#|.|id|idx|index|row|no\.?|nr\.?|num|number|step|sample|seq)"
+)
+
+
+class LeftOut:
+    """Looks at rows from all over the file, in the columns that its first lines ruled out."""
+
+    def __init__(self, layout: Layout, used: Collection[int]) -> None:
+        self._layout, self._stride = layout, 1
+        self._rows: dict[int, list[str]] = {}
+        # One that has a name and starts empty has been announced.
+        self._columns = [
+            column
+            for column, kind in enumerate(layout.kinds)
+            if column not in used and (kind == TEXT or (kind == MISSING and not layout.name(column)))
+        ]
+        if (
+            layout.kinds[0] == NUMBER
+            and 0 not in used
+            and counts_rows(layout)
+            and not _ROW_NUMBER.fullmatch(layout.name(0))
+        ):
+            warnings.warn(f"{describe(layout, 0)} goes in equal steps, and is left out", stacklevel=1)
+
+    def see(self, line: int, row: list[str]) -> None:
+        if self._columns and line % self._stride == 0:
+            self._thin(line)
+            self._rows[line] = row
+
+    def see_block(
+        self, first: int, count: int, rows: Callable[[Sequence[int]], list[list[str]]]
+    ) -> None:
+        if self._columns:
+            self._thin(first + count - 1)
+            places = range(-first % self._stride, count, self._stride)
+            self._rows.update(zip((first + place for place in places), rows(places), strict=True))
+
+    def warn(self, lines: int) -> None:
+        """Once, after so many lines."""
+        self._thin(lines)
+        rows = [row for line, row in self._rows.items() if line % self._stride == 0]
+        for column in self._columns:
+            cells = [
+                row[column].strip() for row in rows if column < len(row) and not is_missing(row[column])
+            ]
+            nearly = sum(is_number(c) or bool(_NEARLY.fullmatch(c) and not is_date(c)) for c in cells)
+            if nearly > len(cells) / 2:
+                odd = next((cell for cell in cells if not is_number(cell)), None)
+                cause = "it starts without any" if odd is None else f"it has cells such as {quoted(odd)}"
+                warnings.warn(
+                    f"{describe(self._layout, column)} is mostly numbers, but is left out, as {cause}; "
+                    "to use it, name it with --column" + " and keep only its numbers" * bool(odd),
+                    stacklevel=1,
+                )
+        self._columns = []
+
+    def _thin(self, line: int) -> None:
+        while line > _MOST_ROWS * self._stride:
+            self._stride *= 3  # an even stride would miss one of two rows that alternate
+            self._rows = {at: row for at, row in self._rows.items() if at % self._stride == 0}

@@ -1,0 +1,71 @@
+"""The subcommands of the offline detectors."""
+
+import argparse
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from ... import offline
+from .. import _flags
+from .._columns.across import lengthened
+from .._columns.rows import Rows
+from .._dates.clocks import as_clock
+from .._formats.read import read_all
+from .._output.picture import prepare_picture, save_picture
+from .._output.report import report
+from .._output.terminal import say
+from .groups import Groups
+
+
+def detect(arguments: argparse.Namespace) -> int:
+    request = _flags.request(arguments)
+    if arguments.plot is not None:
+        prepare_picture(arguments.plot, arguments.file)
+    table = lengthened(read_all(arguments.file, request), request)
+    if arguments.times and table.labels is None:
+        raise ValueError("--times needs a column of dates or times; name it with --date-column")
+    if table.keys is None and request.by:
+        raise ValueError("--by needs a table whose columns have names; save it as CSV")
+    (_one_series if table.keys is None else _each_group)(arguments, table)
+    return 0
+
+
+def _one_series(arguments: argparse.Namespace, table: Rows) -> None:
+    result, rows = _tested(arguments, table)
+    try:
+        if arguments.json:
+            say(json.dumps(as_clock(result.to_dict())))
+        else:
+            _say_all(report(result, rows, table.names[len(rows.names) :]))
+    finally:  # a closed pipe does not cancel the picture
+        if arguments.plot is not None:
+            save_picture(result.plot(rows.data()), arguments.plot)
+
+
+def _each_group(arguments: argparse.Namespace, table: Rows) -> None:
+    groups = Groups(arguments.command, table, _keywords(arguments), arguments.times)
+    try:
+        _say_all(groups.json_lines() if arguments.json else groups.table())
+    finally:
+        if arguments.plot is not None:
+            result, rows = _tested(arguments, groups.first())
+            save_picture(result.plot(rows.data()), arguments.plot)
+
+
+def _tested(arguments: argparse.Namespace, table: Rows) -> tuple[Any, Rows]:
+    rows, covariates = table.apart()
+    keywords = _keywords(arguments) | {"times": rows.labels} if arguments.times else _keywords(arguments)
+    return getattr(offline, arguments.command)(rows.data(), **keywords, covariates=covariates), rows
+
+
+def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    keywords = _flags.given(arguments, [*_flags.DETECTORS[arguments.command][1], "nan_policy"])
+    keywords.pop("covariates", None)
+    if len(keywords.get("period", ())) == 1:
+        (keywords["period"],) = keywords["period"]
+    return keywords
+
+
+def _say_all(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(line)

@@ -1,0 +1,122 @@
+"""The monitor that the flags ask for, trained on the first rows."""
+
+import argparse
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from ...noise import fit_noise
+from ...online import BayesianMonitor, CovarianceMonitor, MeanMonitor, Monitor
+from .. import _flags
+from .._columns.rows import Rows, joined, pandas
+
+_TRAINING, _TRAINING_TURNS = 200, 3
+_KINDS = {BayesianMonitor: "bayesian", CovarianceMonitor: "covariance", MeanMonitor: "mean"}
+
+
+def kind_of(monitor: Monitor[Any]) -> str:
+    return _KINDS[type(monitor)]
+
+
+def chosen_kind(arguments: argparse.Namespace) -> str | None:
+    """None if the number of columns is to decide."""
+    given = _options(arguments)
+    kinds = [
+        kind
+        for kind, keywords in _flags.MONITORS.items()
+        if given.keys() <= set(keywords) and arguments.kind in (None, kind)
+    ]
+    if not kinds:
+        flags = ", ".join(["--kind"] * bool(arguments.kind) + [*map(_flags.flag, given)])
+        raise _flags.UsageError(f"{flags} do not all fit one kind of monitor; see fastcp monitor --help")
+    if kinds[0] == "bayesian" and arguments.noise is not None and arguments.training is not None:
+        raise _flags.UsageError("give either a positive number of --training rows, or --noise")
+    return kinds[0] if given or arguments.kind else None
+
+
+def training_rows(arguments: argparse.Namespace, kind: str | None) -> int:
+    if arguments.training:
+        return arguments.training
+    periods = [one for one in arguments.period or () if isinstance(one, float) and math.isfinite(one)]
+    if arguments.noise is not None and (
+        kind != "mean" or (arguments.baseline is not None and not periods)
+    ):
+        return 0
+    return max(_TRAINING, arguments.window or 0, math.ceil(_TRAINING_TURNS * max(periods, default=0)))
+
+
+def start_monitor(
+    arguments: argparse.Namespace, kind: str | None, blocks: Iterator[Rows]
+) -> tuple[Monitor[Any], Iterator[Rows]]:
+    """A new monitor, and the blocks that are left after its training."""
+    options, wanted = _options(arguments), training_rows(arguments, kind)
+    if kind == "bayesian" and not wanted:
+        return BayesianMonitor(**options), blocks
+    seen, count = [], 0
+    for rows in blocks:
+        if len(rows.names) > 1 and kind == "bayesian":
+            raise ValueError("the Bayesian monitor takes one column; choose it with --column")
+        seen.append(rows)
+        if (count := count + len(rows)) >= wanted:
+            break
+    else:
+        raise ValueError(
+            f"the input ended after {count} of {wanted} training rows, so nothing was watched or saved; "
+            "lower --training, or give --noise"
+        )
+    rows = joined(seen)
+    training, rest = rows.values[:wanted], chain([rows[wanted:]], blocks)
+    if kind == "mean":
+        return MeanMonitor(_named(rows[:wanted]), **options), rest
+    if len(rows.names) > 1 or kind == "covariance":
+        return CovarianceMonitor(
+            _undated(rows[:wanted]) if is_headed(rows) else training, **options
+        ), rest
+    try:
+        noise = fit_noise(training[:, 0])
+    except ValueError as error:
+        raise ValueError(
+            f"cannot learn the noise ({error}); raise --training, or give --noise"
+        ) from None
+    return BayesianMonitor(noise, **options), rest
+
+
+def warn_of_ignored(saved: Monitor[Any], arguments: argparse.Namespace) -> None:
+    """The command that started a monitor also resumes it, but cannot change it."""
+    given, kind = _flags.given(arguments, ["kind"]) | _options(arguments), kind_of(saved)
+    for name, value in given.items():
+        if name == "kind":
+            differs = value != kind
+        else:
+            differs = name not in _flags.MONITORS[kind] or not saved._was_given(name, value)
+        if differs:
+            warnings.warn(
+                f"{_flags.flag(name)} is ignored, as the monitor in {arguments.state} keeps its own "
+                "settings; name a new --state to change them",
+                stacklevel=1,
+            )
+
+
+def _options(arguments: argparse.Namespace) -> dict[str, Any]:
+    options = _flags.given(arguments, chain(*_flags.MONITORS.values()))
+    if len(options.get("period", ())) == 1:
+        options["period"] = options["period"][0]
+    return options
+
+
+def _named(rows: Rows) -> Any:
+    if rows.lines is None or len(rows.names) == 1:
+        return rows.data()
+    return pandas().DataFrame(rows.values, rows.labels, rows.names)
+
+
+def _undated(rows: Rows) -> Any:
+    """A stream counts as it comes, in training too."""
+    return pandas().DataFrame(rows.values, columns=rows.names)
+
+
+def is_headed(rows: Rows) -> bool:
+    return not all(re.fullmatch(r"column \d+", name) for name in rows.names)

@@ -1,0 +1,253 @@
+"""The cells of the columns that say when, as a pandas index."""
+
+import contextlib
+import re
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._core.types import Integers
+from .._columns.cells import Cells, as_cells, filled_down
+from .._columns.keys import codes_of
+from .._columns.numbers import NumberReader, number
+from .._columns.rows import BadLine, Request, pandas
+from .._columns.sample import PARTS, Column
+from .._formats.layout import NUMBER, Layout, describe
+from .._output.terminal import quoted
+from .anchors import find_anchors
+from .clocks import as_durations, clock_seconds
+from .periods import counted, fiscal_year, full_year, part_of_a_year, short_month, unflagged
+from .spellings import DateReader, within
+from .stamps import are_serials, epoch_unit, from_epoch, from_serials, packing_of, strays
+from .when import When
+
+CellsByColumn: TypeAlias = Mapping[int, Sequence[str]]
+
+_RUNS_AT_A_TIME = 256
+_SECONDS = {"hour": 3600, "minute": 60, "second": 1}
+_MARKS = {"half": "H", "weekday": "D", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
+
+
+class LabelReader:
+    """The first rows settle the spelling, so that every block of a stream is read alike."""
+
+    def __init__(self, layout: Layout, when: When, order: str | None, numbers: NumberReader) -> None:
+        self._columns, self._numbers, self._dates = when.columns, numbers, DateReader(order)
+        self._role, first = next(iter(when.columns)), Column(layout, when.first)
+        self._header = first.header if len(when.columns) == 1 or self._role != "year" else "date"
+        self.name = " with ".join(describe(layout, column) for column in when.columns.values())
+        self._zones: list[Any] = []
+        self._year, self._opening = "", _opening(layout, when)
+        if self._opening and first.kind == NUMBER:
+            warnings.warn(
+                f"the years of {self.name} open in {self._opening[0]} {self._opening[1]}; each is "
+                "taken to start in the calendar year that it names",
+                stacklevel=1,
+            )
+        weekdays = layout.cells(when.columns["weekday"]) if "weekday" in when.columns else []
+        self._first_weekday = int("0" not in weekdays)
+        plain = self._role == "number"
+        self._packing = first.packing if self._role == "packed" else None
+        self._unit = epoch_unit(first.values, first.name) if plain else None
+        self._serial = plain and are_serials(first.values) and first.stamped
+        if self._unit and first.header and not first.named_as_time:
+            warnings.warn(
+                f"{self.name} is taken for times since 1970; if it is data, name it with --column",
+                stacklevel=1,
+            )
+        elif plain and are_serials(first.values) and not self._serial and first.named_as_time:
+            warnings.warn(
+                f"{self.name} is read as plain numbers; if they are a spreadsheet's serial "
+                "dates, name the column 'date'",
+                stacklevel=1,
+            )
+
+    def read(self, cells: CellsByColumn, lines: Integers) -> Any:
+        own = {role: cells[column] for role, column in self._columns.items()}
+        if self._role == "year":  # a table for the eye names each only once
+            own["year"] = filled_down(own["year"], self._year)
+            self._year = own["year"][-1]
+        if self._role == "number":
+            labels = self._from_numbers(own["number"], lines)
+        elif self._role == "date" and own.keys() <= {"date", "clock"}:
+            labels = self._from_dates(own, lines)
+        else:
+            labels = self._from_distinct(own, lines)
+        return self._in_one_zone(labels).rename(self._header or None)
+
+    def _in_one_zone(self, labels: Any) -> Any:
+        """That of a stream's first block."""
+        if labels.dtype.kind != "M":
+            return labels
+        self._zones = self._zones or [labels.tz]
+        if (zone := self._zones[0]) == labels.tz:
+            return labels
+        return (labels.tz_localize("UTC") if labels.tz is None else labels).tz_convert(zone)
+
+    def _from_dates(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
+        columns = [as_cells(column) for column in own.values()]
+        first, *others = (part for column in columns for part in column.parts)
+        if not others and isinstance(first, pandas().DatetimeIndex) and not first.hasnans:
+            return first
+        rows, cells, ticks = find_anchors(columns)
+        dates = self._from_distinct(dict(zip(own, cells, strict=True)), lines[rows])
+        ticks //= np.timedelta64(1, dates.unit) // np.timedelta64(1, "ns")
+        offsets, bounds = dates.asi8 - ticks[rows], np.append(rows, len(ticks))
+        for at in range(0, len(rows), _RUNS_AT_A_TIME):  # which spares a second array of all rows
+            own_bounds = bounds[at : at + _RUNS_AT_A_TIME + 1]
+            ticks[own_bounds[0] : own_bounds[-1]] += np.repeat(
+                offsets[at : at + _RUNS_AT_A_TIME], np.diff(own_bounds)
+            )
+        found = pandas().DatetimeIndex(ticks.view(f"M8[{dates.unit}]"), copy=False)
+        return found if dates.tz is None else found.tz_localize("UTC").tz_convert(dates.tz)
+
+    def _from_distinct(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
+        # A long table has each date many times.
+        which = codes_of([np.asarray(column, object) for column in own.values()])
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
+        if firsts.size < which.size:
+            own = {role: np.asarray(column, object)[firsts].tolist() for role, column in own.items()}
+        return self._from_text(own, lines[firsts])[which]
+
+    def _from_text(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
+        cells = own[self._role]
+        if self._role == "clock":
+            return as_durations(self._each(clock_seconds, cells, lines, "a time of day"))
+        if self._role in ("fiscal year", "count"):
+            read = fiscal_year if self._role == "fiscal year" else _count
+            return pandas().Index(self._each(read, cells, lines, "a time").astype(np.int64))
+        parts = {
+            role: self._each(partial(_part, role), own[role], lines, f"a valid {role}").astype(np.int64)
+            for role in own
+            if role in PARTS
+        }
+        if self._opening:
+            parts["year"] += parts[self._opening[0]] < self._opening[1]
+        if "hhmmss" in parts:
+            parts["hhmm"], parts["second"] = np.divmod(parts["hhmmss"], 100)
+        if "hhmm" in parts:
+            parts["hour"], parts["minute"] = np.divmod(parts["hhmm"], 100)
+        if "weekday" in parts and not self._first_weekday:
+            parts["weekday"] += 1
+        texts = _spelt(parts) if self._role == "year" else list(map(self._spelt_out, cells))
+        if "clock" in own:
+            texts = [f"{day} {clock}" for day, clock in zip(texts, own["clock"], strict=True)]
+        dates = self._dates.read(texts, lines, self.name)
+        # Added, as the hours of some tables run to 24.
+        seconds = [parts[role] * size for role, size in _SECONDS.items() if role in parts]
+        if "yearday" in parts:
+            seconds.append((parts["yearday"] - 1) * 86_400)
+        return dates + np.sum(seconds, axis=0).astype("m8[s]") if seconds else dates
+
+    def _spelt_out(self, cell: str) -> str:
+        if self._role == "short month" and (found := short_month(cell)):
+            return f"{full_year(found[1])}-{found[0]:02}"
+        return self._packing.spelt(cell) if self._packing else cell
+
+    def _each(
+        self, read: Callable[[str], float | None], cells: Sequence[str], lines: Integers, what: str
+    ) -> np.ndarray:
+        known = {cell: read(cell) for cell in set(cells)}
+        values = np.array([known[cell] for cell in cells], float)
+        if (bad := np.isnan(values)).any():
+            raise BadLine(
+                lines[bad.argmax()],
+                f"{quoted(cells[int(bad.argmax())])} in {self.name} is not {what}; correct it, or pass "
+                "--date-column 0 to do without dates",
+            )
+        return values
+
+    def _from_numbers(self, cells: Sequence[str], lines: Integers) -> Any:
+        parts = as_cells(cells).parts
+        cells = Cells(list(map(unflagged, part)) if isinstance(part, list) else part for part in parts)
+        values = self._numbers.read(cells, lines, self.name, True)
+        if (missing := np.isnan(values)).any():
+            raise BadLine(lines[missing.argmax()], f"{self.name} has no time; fill it in")
+        if self._unit or self._serial:
+            if (stray := strays(values, self._unit)).any():
+                raise BadLine(
+                    lines[stray.argmax()],
+                    f"{quoted(cells[int(stray.argmax())])} in {self.name} is not a date "
+                    "in the unit of the others; correct it",
+                )
+            if self._unit == "ns":  # a float lacks the last digits
+                with contextlib.suppress(ValueError):
+                    values = as_cells(cells).integers()
+            return pandas().DatetimeIndex(
+                from_epoch(values, self._unit) if self._unit else from_serials(values)
+            )
+        whole = abs(values).max() < 2**53 and (values == np.rint(values)).all()
+        return pandas().Index(values.astype(np.int64) if whole else values)
+
+    def selected(self, labels: Any, request: Request) -> Integers:
+        """The rows from --start to --end."""
+        keep = np.ones(len(labels), bool)
+        for flag, text in ("--start", request.start), ("--end", request.end):
+            if text is not None:
+                keep &= self._within(labels, text, flag)
+        return np.flatnonzero(keep)
+
+    def _within(self, labels: Any, text: str, flag: str) -> np.ndarray:
+        text, bound = text.strip(), number(text, ".")
+        if labels.dtype.kind == "M":
+            packing = (
+                self._packing if self._packing and self._packing.fits(text) else packing_of([text], "")
+            )
+            unit = None if packing or bound is None else epoch_unit(np.array([bound]))
+            if unit or (self._serial and bound and are_serials(np.array([bound]))):
+                exact = np.array([int(text) if re.fullmatch("[0-9]+", text) else bound])
+                text = f"{(from_epoch(exact, unit) if unit else from_serials(exact))[0]}" + "Z" * bool(
+                    unit
+                )
+            labels = labels.tz_localize("UTC") if self._unit else labels
+            text = packing.spelt(text) if packing else self._spelt_out(text)
+            return within(labels, text, flag, self._dates.orders)
+        if labels.dtype.kind == "m":
+            if np.isnan(seconds := clock_seconds(text)):
+                raise ValueError(f"{flag} {quoted(text)} does not fit {self.name}; give one like 09:30")
+            bound, day = as_durations(np.array([seconds]))[0], np.timedelta64(1, "D")
+            bound += day * int(bound < labels.min() and bound + day <= labels.max())
+        elif bound is None and (bound := fiscal_year(text) or _count(text)) is None:
+            raise ValueError(f"{flag} {quoted(text)} does not fit {self.name}; give a number")
+        return labels >= bound if flag == "--start" else labels <= bound
+
+
+def _count(cell: str) -> int | None:
+    return found[1] if (found := counted(cell)) else None
+
+
+def _part(role: str, cell: str) -> float | None:
+    named = part_of_a_year(cell)
+    value = named[1] if named and named[0] == role else number(cell, ".")
+    if value is None and role == "year":
+        return fiscal_year(cell)
+    if value is None or not (PARTS[role][1] <= value <= PARTS[role][2]) or value % 1:
+        return None
+    return full_year(str(int(value))) if role == "year" else value
+
+
+def _opening(layout: Layout, when: When) -> tuple[str, int] | None:
+    """The month or week with which a fiscal year or a season opens, if the first rows show one."""
+    role = next((role for role in ("month", "week") if role in when.columns), None)
+    if role is None or "year" not in when.columns:
+        return None
+    years, parts = filled_down(layout.cells(when.columns["year"])), layout.cells(when.columns[role])
+    rows = [(_part("year", a), _part(role, b)) for a, b in zip(years, parts, strict=False)]
+    known = [(year, part) for year, part in rows if year is not None and part is not None]
+    turns = [(min(pair), max(pair)) for pair in pairwise(known) if pair[0][0] != pair[1][0]]
+    openings = {new[1] if (new[0] - old[0], new[1] - old[1]) == (1, 1) else 1 for old, new in turns}
+    return (role, int(min(openings))) if len(openings) == 1 and min(openings) > 1 else None
+
+
+def _spelt(parts: dict[str, Integers]) -> list[str]:
+    """The year and its parts as text such as 2021M07D31."""
+    marks = [(_MARKS[role], parts[role].tolist()) for role in parts if role in _MARKS]
+    years = parts["year"].tolist()
+    return [
+        f"{year}" + ("".join(f"{mark}{values[row]}" for mark, values in marks) or "M1")
+        for row, year in enumerate(years)
+    ]

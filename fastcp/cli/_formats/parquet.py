@@ -1,0 +1,105 @@
+"""Reading Parquet through pyarrow. Numbers and dates are never turned into text."""
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._columns.cells import Part, texts
+from .._columns.rows import Request, Rows, extra, pandas
+from .._columns.table import Table
+from .layout import named_layout
+from .source import Source, check_growth
+from .text import SAMPLE_LINES
+
+MAGIC = b"PAR1\x15"
+_UNNAMED = "__index_level_"
+
+
+def read_parquet(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
+    arrow, parquet = (extra(module, "Parquet") for module in ("pyarrow", "pyarrow.parquet"))
+    content = source.content()
+    with _refusing_damage():
+        file = parquet.ParquetFile(arrow.BufferReader(content))
+        groups = map(file.metadata.row_group, range(file.num_row_groups))
+        chunks = [group.column(place) for group in groups for place in range(group.num_columns)]
+        size = sum(max(chunk.total_uncompressed_size, chunk.num_values) for chunk in chunks)
+    check_growth(len(content), size, "save fewer rows and columns, or save them as CSV")
+    with _refusing_damage():
+        # A long text that repeats is then held once.
+        repeated = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+        frame = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=repeated).read(
+            use_threads=False
+        )
+        while any(map(arrow.types.is_struct, frame.schema.types)):
+            frame = frame.flatten()
+        frame = _without_row_numbers(frame, arrow)
+        names = ["" if name.startswith(_UNNAMED) else name for name in frame.column_names]
+    if not len(frame) or not names:
+        return
+
+    def rows(places: Sequence[int]) -> list[list[str]]:
+        with _refusing_damage():
+            columns = [
+                texts(_part(column, arrow)) for column in frame.take(np.array(places, int)).columns
+            ]
+        return [list(row) for row in zip(*columns, strict=True)]
+
+    sample = list(enumerate(rows(range(min(len(frame), SAMPLE_LINES))), 1))
+    table = Table(named_layout(names, sample, request), request, False)
+    with _refusing_damage():
+        parts = {c: _part(frame.column(c), arrow) for c in table.label_columns + table.number_columns}
+    table.add_columns(1, len(frame), parts, rows)
+    yield from table.read(iter(()), stream)
+
+
+@contextlib.contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # pyarrow raises many kinds
+        cause = " ".join(str(error).split())
+        raise ValueError(f"the Parquet file cannot be read ({cause:.100}); save it again") from None
+
+
+def _without_row_numbers(frame: Any, arrow: Any) -> Any:
+    """pandas stores what is left of them after a selection."""
+    fields = enumerate(frame.schema)
+    return frame.select(
+        [c for c, f in fields if not (f.name.startswith(_UNNAMED) and arrow.types.is_integer(f.type))]
+    )
+
+
+def _part(column: Any, arrow: Any) -> Part:
+    kind, types = column.type, arrow.types
+    if types.is_dictionary(kind):
+        cells: list[str] = []
+        for chunk in column.chunks:
+            used, places = np.unique(chunk.indices.fill_null(-1).to_numpy(), return_inverse=True)
+            words = texts(_part(chunk.dictionary.take(arrow.array(used, mask=used < 0)), arrow))
+            cells += map(words.__getitem__, places.tolist())
+        return cells
+    if types.is_integer(kind) or types.is_floating(kind):
+        values = column.to_numpy(zero_copy_only=False)
+        return values.astype(float) if values.dtype.kind == "f" else values
+    if types.is_decimal(kind):
+        return column.cast(arrow.string()).cast(arrow.float64()).to_numpy(zero_copy_only=False)
+    if types.is_duration(kind):
+        return column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
+    if types.is_timestamp(kind) or types.is_date(kind):
+        dates = pandas().DatetimeIndex(column.to_pandas(date_as_object=False))
+        if dates.min().year < 1 or dates.max().year > 9999:
+            raise OverflowError("a date lies outside the years 1 to 9999")
+        return dates
+    if types.is_nested(kind):
+        return ["[...]"] * len(column)
+    if hasattr(kind, "freq"):  # pandas' periods
+        return ["" if value is pandas().NaT else str(value.start_time) for value in column.to_pandas()]
+    values = column.to_pylist()
+    return [
+        "" if v is None else v.decode(errors="replace") if isinstance(v, bytes) else str(v)
+        for v in values
+    ]
