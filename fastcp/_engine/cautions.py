@@ -22,11 +22,11 @@ FEW_SAMPLES = (
 NOT_GAUSSIAN = "The noise is not Gaussian, so the p-value may be too small; try robust=True."
 SLOW = (
     "A change and a slow drift of the noise cannot be told apart here; if the noise has no drift, say "
-    'so with noise=Estimated(AR(0.0)), or try trend="linear" or segment.'
+    "drift=False, or try segment."
 )
-SLOW_ONSET = (
-    "An onset and a slow drift of the noise cannot be told apart here; if the noise has no drift, give "
-    "its long-run deviation as sigma=, or try segment."
+DRIFT = (
+    "A slow drift of the noise would explain a change about as well; to report only what no drift "
+    "explains, say drift=True."
 )
 
 # A line beats a true step by this much deviance, and noise gives a second step this much, each in

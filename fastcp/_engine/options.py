@@ -23,7 +23,7 @@ _LONGEST_SIMULATED, _LONGEST_SIMULATED_OFF_GRID = 100, 2000
 
 @dataclass(frozen=True)
 class Options:
-    """`sign` is 1 for a rise, -1 for a fall and 0 for either. `robust` is None for "auto"."""
+    """`sign` is 1 for a rise, -1 for a fall and 0 for either. None stands for "auto"."""
 
     alpha: float
     sign: float
@@ -31,10 +31,15 @@ class Options:
     keep_scores: bool
     rng: Seed
     robust: bool | None = None
+    drift: bool | None = None
 
     def checks_tails(self, noise: NoiseModel | FitPlan) -> bool:
         """Whether data that are not Gaussian are to be ranked, even if nobody insists."""
         return self.robust is None and isinstance(noise, FitPlan) and self.calibration != "paper"
+
+    def drifts(self, noise: NoiseModel | FitPlan) -> bool:
+        """Whether the noise is of the default family, which may have a slow component."""
+        return isinstance(noise, FitPlan) and noise.model is None and self.calibration != "paper"
 
     @property
     def seeded(self) -> bool:
@@ -76,13 +81,21 @@ class MinShift(NamedTuple):
 
 
 def check_options(
-    alpha: float, alternative: str, calibration: str, keep_scores: bool, rng: Seed, robust: Any = "auto"
+    alpha: float,
+    alternative: str,
+    calibration: str,
+    keep_scores: bool,
+    rng: Seed,
+    robust: Any = "auto",
+    drift: Any = "auto",
 ) -> Options:
     sign = read_sign(alternative)
     arguments.choice(calibration, "calibration", ("auto", "formula", "simulate", "paper"))
     check_seed(rng)
     alpha = arguments.probability(alpha, "alpha")
-    return Options(alpha, sign, calibration, bool(keep_scores), rng, read_robust(robust))
+    return Options(
+        alpha, sign, calibration, bool(keep_scores), rng, read_robust(robust), read_drift(drift)
+    )
 
 
 def read_sign(alternative: str) -> float:

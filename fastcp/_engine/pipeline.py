@@ -1,29 +1,43 @@
-"""The test of one change of a given shape, from a checked series to an `Outcome`."""
+"""The test of one change of a given shape: background, search, marginal, law and cautions.
+
+Short series with a flat background go through as rows, whose search is compiled. One series is one row.
+A row that is out of the ordinary, and any other series, is searched from Python.
+"""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from .._core.input import LARGEST_SPREAD
+from .._core.pieces import as_kernel_input
 from .._core.series import Series
-from .._core.types import Floats
+from .._core.time.sampling import Sampling
+from .._core.types import Floats, Integers
 from .._design.background.model import Background
 from .._design.background.projection import Regression
 from .._design.background.request import BackgroundRequest
 from .._design.shapes.shape import Candidate, Shape
 from ..calibration._law import Law
+from ..calibration._shapes import form_for
 from ..noise import NoiseModel, White
 from ..noise._fits.plan import FitPlan
+from ..noise._process import Process
 from . import cautions
 from .backgrounds import NO_BACKGROUND, FittedBackground, criterion, described, is_noiseless
-from .gaussian import Trial, in_fitted_noise, in_known_noise, with_slow_noise
-from .marginal.ranks import GAUSSIAN, RESAMPLED
-from .marginal.robust import least_pvalue, looks_gaussian, robustly
+from .marginal.ranks import GAUSSIAN, RANKS
+from .marginal.robust import robustly
+from .marginal.rows import hide_a_level, ranked_rows, sized
 from .options import Options
 from .outcome import Outcome, Verdict
+from .residuals import LONGEST_SKETCH
+from .row_groups import Columns, Group, groups
+from .row_trial import FittedRows, KnownRows
+from .series_trial import SeriesTrial, in_fitted_noise, in_known_noise
+from .trial import Trial
 
 
 @dataclass(frozen=True)
@@ -57,6 +71,26 @@ class ShapeTest(ABC):
         outcome = replace(outcome, scores=self.options.kept(series, outcome.scores))
         return self.fields(outcome, (lambda _: None) if outcome.constant else series.position)
 
+    def takes_rows(self, sampling: Sampling, alone: bool) -> bool:
+        """A series `alone` in known noise needs no more than a kernel on either route."""
+        if alone and not isinstance(self.noise, FitPlan):
+            return False
+        gappy = not sampling.regular
+        return (sampling.nearly_regular or not gappy) and self._takes(sampling.span, gappy)
+
+    def test_rows(self, rows: Floats, sampling: Sampling, omit: bool) -> Columns:
+        """If they `omit` NaN, each row may have gaps of its own."""
+        columns = Columns(len(rows))
+        for group in groups(rows, sampling, omit and self._takes(sampling.span, True)):
+            if not self._takes(group.rows.shape[1], group.gappy):
+                continue
+            for some, outcome, done in self._test_group(group):
+                scores = some.in_place(outcome.scores) if self.options.keep_scores else None
+                columns.add(
+                    some.numbers, self.fields(replace(outcome, scores=scores), some.position), done
+                )
+        return columns
+
     def fields(self, outcome: Outcome, position: Callable[[Any], Any]) -> dict[str, Any]:
         pvalue = 1.0 if outcome.constant else outcome.verdict.pvalue
         return {
@@ -89,75 +123,130 @@ class ShapeTest(ABC):
         trial = self._run(shape, series)
         if trial.terms is not None and is_noiseless(series, background, trial.terms.without_terms):
             return self._constant(series, shape, trial.terms)
-        route, least = GAUSSIAN, 0.0
-        if series.spread and (
-            options.robust or (options.checks_tails(noise) and not looks_gaussian(trial))
-        ):
-            trial, route, best, sized = robustly(trial, self._run, self._complete, options.alpha)
+        route, checks = GAUSSIAN, options.checks_tails(noise)
+        if series.spread and (options.robust or (checks and not trial.gaussian)):
+            trial, route, best, tamed = robustly(trial, self._run, self._with_drift, options.alpha)
+            verdict = trial.verdict
         else:
-            least = least_pvalue(trial) if options.checks_tails(noise) else 0.0
-            sized = trial = self._complete(trial)
+            least = trial.least_pvalue() if checks else 0.0
+            tamed = trial = self._with_drift(trial)
+            verdict = trial.verdict.at_least(least)
+            best = trial.found.best if verdict.pvalue <= options.alpha else shape.reported(trial.found)
+        outcome = self._outcome(trial, verdict, route, best, tamed.model, series.sampling)
+        doubts = outcome.cautions[0]
+        if isinstance(noise, FitPlan) and trial.fit is not None:
+            doubts += cautions.fit_in_doubt(noise.problem(trial.fit))
+            if noise.model or not trial.noiseless:  # a fit to what rounding leaves says nothing
+                noise.warn(trial.fit._replace(model=tamed.model))
+        return replace(outcome, background=self._described(background, tamed.terms), cautions=doubts)
+
+    def _run(self, shape: Shape, series: Series) -> SeriesTrial:
+        if isinstance(self.noise, FitPlan):
+            return in_fitted_noise(shape, series, self.noise, self.options, self.published)
+        return in_known_noise(shape, series, self.noise, self.options, self.published)
+
+    def _with_drift(self, trial: SeriesTrial) -> SeriesTrial:
+        return trial.with_slow_model(self.options.drift) if self.options.drifts(self.noise) else trial
+
+    def _takes(self, n: int, gappy: bool) -> bool:
+        noise, options = self.noise, self.options
+        if not self.request.flat:
+            return False
+        try:
+            shape = self._flat_shape(n)
+        except ValueError:  # each series gets the error as its own
+            return False
+        calibration = options.calibration_for(noise, Sampling(n))
+        if isinstance(noise, FitPlan):
+            orders = noise.orders(n) if noise.by_likelihood and calibration == "formula" else None
+            fits = orders is not None and n <= LONGEST_SKETCH and shape.fits_rows(orders[1])
+            return fits and (shape.fits_gaps or not gappy)
+        # A generator gives each series a simulation of its own.
+        shared = calibration == "formula" or (calibration == "simulate" and options.seeded)
+        if gappy or options.robust or not shared:
+            return False
+        return shape.scans_rows(form_for(shape, Process(noise, Sampling(n))), options.keep_scores)
+
+    def _flat_shape(self, n: int) -> Shape:
+        return self.shape(n, Background(self.request.level, self.request.anchor))
+
+    def _test_group(self, group: Group) -> Iterator[tuple[Group, Outcome, np.ndarray]]:
+        """For each marginal: the rows that were tried, their outcome, and those that it holds for."""
+        noise, options, sampling = self.noise, self.options, Sampling(group.rows.shape[1])
+        shape = self._flat_shape(sampling.n)
+        if not isinstance(noise, FitPlan):
+            known = KnownRows.of(shape, group.rows, Process(noise, sampling), options)
+            best = known.found.best
+            yield group, self._outcome(known, known.verdict, GAUSSIAN, best, noise, sampling), known.done
+            return
+        first = FittedRows.of(shape, group.rows, noise, options, group.gappy)
+        checks = options.checks_tails(noise)
+        if (raw := first.done & (first.gaussian if checks else not options.robust)).any():
+            trial = self._rows_with_drift(first, raw)
+            verdict = trial.verdict.at_least(trial.least_pvalue()) if checks else trial.verdict
             best = trial.found.best
-        verdict = trial.verdict.at_least(least)
+            yield (
+                group,
+                self._outcome(trial, verdict, GAUSSIAN, best, trial.models, sampling),
+                trial.done,
+            )
+        if (checks or options.robust) and shape.background.free and not (group.gappy or raw.all()):
+            others = np.flatnonzero(~raw)
+            others = others[abs(group.rows[others]).max(axis=1) < LARGEST_SPREAD]
+            if others.size:
+                yield group[others], *self._test_ranks(first, others, noise)
+
+    def _test_ranks(
+        self, first: FittedRows, chosen: Integers, plan: FitPlan
+    ) -> tuple[Outcome, np.ndarray]:
+        values, options = as_kernel_input(first.rows[chosen]), self.options
+        scores, enough = ranked_rows(values, first.shape.edges)
+        trial = FittedRows.of(first.shape, scores, plan, options)
+        trial = self._rows_with_drift(trial, enough & trial.gaussian)
+        verdict = trial.verdict.at_least(trial.least_pvalue())
         detected = verdict.pvalue <= options.alpha
-        if route == GAUSSIAN and not detected:
-            best = shape.reported(trial.found)
-        # The default family's fit to what rounding leaves says nothing either way.
-        if isinstance(noise, FitPlan) and trial.fit is not None and (noise.model or not trial.noiseless):
-            noise.warn(trial.fit._replace(model=sized.model))
+        found = sized(values, trial, detected)
+        done = trial.done & (found.best.size_se > 0)
+        done &= first.done[chosen] | ~found.gaussian | bool(options.robust)
+        done &= detected | ~hide_a_level(first, chosen, found.limits)
+        sampling = Sampling(first.shape.n)
+        return self._outcome(trial, verdict, RANKS, found.best, found.models, sampling), done
+
+    def _rows_with_drift(self, trial: FittedRows, chosen: np.ndarray) -> FittedRows:
+        """A row that needs a slow component is not done, as that model is fitted from Python."""
+        trial = trial.but(done=trial.done & chosen)
+        if self.options.drifts(self.noise):
+            trial = trial.with_drift(self.options.drift)
+            trial.done[trial.drift.needed] = False
+        return trial
+
+    def _outcome(
+        self, trial: Trial, verdict: Verdict, route: str, best: Candidate, noise: Any, sampling: Sampling
+    ) -> Outcome:
+        """The `verdict` may be less sure than that of the `trial`, if few samples carry the change."""
+        options, shape, drift = self.options, trial.shape, trial.drift
+        alpha = options.alpha
+        detected = np.less_equal(verdict.pvalue, alpha)
+        flags = trial.misfits()
+        if route == GAUSSIAN and not options.checks_tails(self.noise) and np.any(trial.examined):
+            flags[cautions.NOT_GAUSSIAN] = detected & np.logical_not(trial.gaussian)
+        alarms = np.less_equal(trial.verdict.pvalue, alpha)
+        flags[cautions.FEW_SAMPLES] = alarms & ((trial.thinness <= 2) | ~detected)
+        if np.any(drift.allowed):
+            lost = drift.allowed & drift.visible & ~alarms
+            flags[cautions.SLOW] = lost & (trial.verdict_if(False).pvalue <= alpha)
+        if np.any(detected & (drift.share < 1.0)):
+            flags[cautions.DRIFT] = detected & (trial.verdict_if(True).pvalue > alpha)
         return Outcome(
             best,
             shape.statistic(shape.reported(trial.found).z),
             verdict,
             trial.scores,
-            sized.model,
-            options.calibration_for(noise, series.sampling),
-            background=self._described(background, sized.terms),
+            noise,
+            options.calibration_for(self.noise, sampling),
             route=route,
-            cautions=self._cautions(trial, best, route, verdict),
+            cautions=cautions.listed(flags, detected.size),
         )
-
-    def _run(self, shape: Shape, series: Series) -> Trial:
-        if isinstance(self.noise, FitPlan):
-            return in_fitted_noise(shape, series, self.noise, self.options, self.published)
-        return in_known_noise(shape, series, self.noise, self.options, self.published)
-
-    def _complete(self, trial: Trial) -> Trial:
-        plan = self.noise
-        if isinstance(plan, FitPlan) and plan.model is None and self.options.calibration != "paper":
-            return with_slow_noise(trial, plan)
-        return trial
-
-    def _cautions(self, trial: Trial, best: Candidate, route: str, verdict: Verdict) -> tuple[str, ...]:
-        """Known noise is looked into only once it has raised an alarm, which keeps a quiet scan fast."""
-        alpha, series = self.options.alpha, trial.series
-        detected = verdict.pvalue <= alpha
-        if not series.spread or not (detected or trial.fit):
-            return ()
-        flags: dict[str, Any] = {}
-        if not trial.noiseless and (trial.fit or cautions.have_noise(trial.residuals.moments, best.z)):
-            if trial.fit is None:
-                may_cycle = bool(cautions.are_too_loud(trial.residuals.moments))
-            else:  # a cycle raises the order of an AR fit
-                may_cycle = trial.fit.size >= 2 or not series.sampling.regular
-            flags = cautions.misfits(trial.sketch, trial.orders, np.array([may_cycle]))
-            if may_cycle and trial.sketch.block > 1 and trial.residuals.series.spread:
-                flags[cautions.CYCLE] |= cautions.starts_with_a_cycle(trial.residuals.series)
-            if flags and trial.slow is not None and trial.slow.is_needed and not flags[cautions.LINE]:
-                flags[cautions.STEPS] |= cautions.is_a_staircase(trial.sketch, trial.orders)
-            unchecked = route == GAUSSIAN and not self.options.checks_tails(self.noise)
-            flags[cautions.NOT_GAUSSIAN] = detected and unchecked and not looks_gaussian(trial)
-        thin = cautions.thinness(best.change, series.n) <= 2
-        flags[cautions.FEW_SAMPLES] = (thin and detected) or (
-            trial.verdict.pvalue <= alpha and not detected
-        )
-        if trial.slow is not None and trial.searched is not None and route != RESAMPLED:
-            unallowed = replace(trial, evidence=trial.searched.evidence).verdict.pvalue <= alpha
-            flags[cautions.SLOW] = unallowed and trial.verdict.pvalue > alpha and trial.slow.is_visible
-        problem = (
-            self.noise.problem(trial.fit) if isinstance(self.noise, FitPlan) and trial.fit else None
-        )
-        return cautions.listed(flags, 1)[0] + cautions.fit_in_doubt(problem)
 
     def _described(self, background: Background, terms: Regression | None) -> FittedBackground:
         return NO_BACKGROUND if terms is None else described(background, terms, self.options.keep_scores)

@@ -6,7 +6,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from .._core.once import cached_property
 from .._core.pieces import Piece
@@ -17,6 +16,7 @@ from .._design.background.model import Background
 from .._design.change import Change
 from .._kernels.ar.forecasts import forecast_across
 from .._kernels.ar.residuals import LARGEST, innovation_moments
+from .._kernels.marginals import look_gaussian
 from .._kernels.runtime.jit import read_only
 from ..noise._fits.autoregressive import HIGHEST_ORDER
 from ..noise._fits.slow import LONGEST_TRANSFORMED, SlowFamily, Spectra, slow_family
@@ -25,10 +25,6 @@ from ..precision._innovations import innovations
 
 # A longer series is sketched by the sums of this many blocks.
 LONGEST_SKETCH, _BLOCKS = LONGEST_TRANSFORMED, 2**12
-# Gaussian noise fails each of the three checks in one series of about 300.
-_FALSE_FAILURE = 0.003
-# Less skewness or excess kurtosis than this hardly moves a tail at five deviations.
-_HARMLESS = 0.02
 # So many samples show the range of a series.
 _PROBES = 4096
 _NO_SUMS = np.empty((0, 0))
@@ -183,10 +179,16 @@ class Residuals:
         return moments, sums
 
 
-def row_moments(rows: Floats, boxes: Integers, levels: Floats, taps: Floats) -> Floats:
-    """Those of each row's innovations, for the levels outside and inside its box."""
-    frame = 0, 0, rows.shape[1]
-    return innovation_moments(read_only(rows), frame, boxes, levels, taps, 1, _NO_SUMS)
+def row_moments(
+    rows: Floats, boxes: Integers, levels: Floats, taps: Floats, sums: Floats = _NO_SUMS
+) -> Floats:
+    """Those of each row's innovations, for the levels outside and inside its box.
+
+    Their sums over as many blocks as `sums` has columns are added to that.
+    """
+    n = rows.shape[1]
+    width = math.ceil(n / max(sums.shape[1], 1))
+    return innovation_moments(read_only(rows), (0, 0, n), boxes, levels, taps, width, sums)
 
 
 def moments_of(errors: Floats) -> Floats:
@@ -206,34 +208,7 @@ def fill_gaps(rows: Floats, predictors: Floats) -> Floats:
 
 
 def are_gaussian(moments: Floats) -> Any:
-    """By skewness (D'Agostino, 1970), kurtosis (Anscombe and Glynn, 1983) and the largest value."""
-    n = np.maximum(moments[..., 0], 8.0)
-    mean, second, third, fourth = (moments[..., power] / n for power in (1, 2, 3, 4))
-    variance = np.maximum(second - mean**2, 1e-100)
-    skewness = (third - mean * (3 * second - 2 * mean**2)) / variance**1.5
-    kurtosis = (fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))) / variance**2
-    limit = -special.ndtri(_FALSE_FAILURE / 2)
-    skewed = (abs(_skewness_score(skewness, n)) > limit) & (abs(skewness) > _HARMLESS)
-    tailed = (abs(_kurtosis_score(kurtosis, n)) > limit) & (abs(kurtosis - 3) > _HARMLESS)
-    largest = np.sqrt(moments[..., LARGEST] / np.maximum(second, 1e-100))
-    return ~(skewed | tailed | (2 * n * special.ndtr(-largest) < _FALSE_FAILURE))
-
-
-def _skewness_score(skewness: Floats, n: Floats) -> Floats:
-    standardised = skewness * np.sqrt((n + 1) * (n + 3) / (6 * (n - 2)))
-    excess = 36 * (n - 7) * (n * n + 2 * n - 5) / ((n - 2) * (n + 5) * (n + 7) * (n + 9))
-    stretch = np.sqrt(4 + 2 * excess) - 2
-    return np.arcsinh(standardised * np.sqrt(stretch / 2)) / np.sqrt(0.5 * np.log1p(stretch))
-
-
-def _kurtosis_score(kurtosis: Floats, n: Floats) -> Floats:
-    variance = 24 * n * (n - 2) * (n - 3) / ((n + 1) ** 2 * (n + 3) * (n + 5))
-    standardised = (kurtosis - 3 * (n - 1) / (n + 1)) / np.sqrt(variance)
-    skew = 6 * (n * n - 5 * n + 2) / ((n + 7) * (n + 9))
-    skew = skew * np.sqrt(6 * (n + 3) * (n + 5) / (n * (n - 2) * (n - 3)))
-    freedom = 6 + 8 / skew * (2 / skew + np.sqrt(1 + 4 / skew**2))
-    ratio = (1 - 2 / freedom) / np.maximum(1 + standardised * np.sqrt(2 / (freedom - 4)), 1e-9)
-    return (1 - 2 / (9 * freedom) - np.cbrt(ratio)) / np.sqrt(2 / (9 * freedom))
+    return look_gaussian(moments.reshape(-1, LARGEST + 1)).reshape(moments.shape[:-1])
 
 
 def _summarise(

@@ -1,7 +1,7 @@
 """Sorting rows with a few gaps into groups that can be tested together, and joining their results."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,13 @@ class Group:
         slots = self.sampling.slots
         return index + self.firsts if slots is None else np.searchsorted(slots, index + self.firsts)
 
-    def in_place(self, scores: Floats | None) -> Floats | None:
-        if scores is None:
-            return None
+    def __getitem__(self, chosen: Integers) -> "Group":
+        """Without the rows' values."""
+        return replace(
+            self, rows=self.rows[:0], numbers=self.numbers[chosen], firsts=self.firsts[chosen]
+        )
+
+    def in_place(self, scores: Floats) -> Floats:
         if scores.shape[1] < self.sampling.span:
             whole = np.full((len(scores), self.sampling.span), np.nan)
             np.put_along_axis(whole, self.firsts[:, None] + np.arange(scores.shape[1]), scores, axis=1)
@@ -38,6 +42,9 @@ class Group:
 
 def groups(rows: Floats, sampling: Sampling, omit: bool) -> Iterator[Group]:
     """A row that lacks too much, or may not lack anything, is in none."""
+    if sampling.regular and not (omit and np.isnan(rows.min())):
+        yield Group(rows, np.arange(len(rows)), np.zeros(len(rows), np.int64), False, sampling)
+        return
     allowed = omit or ~np.isnan(rows).any(axis=1)
     if sampling.slots is not None:
         given, rows = rows, np.full((len(rows), sampling.span), np.nan)
@@ -54,17 +61,35 @@ def groups(rows: Floats, sampling: Sampling, omit: bool) -> Iterator[Group]:
 
 
 class Columns:
-    """A result's fields for `count` rows. One that is no array is the same in every group."""
+    """A result's fields for the rows that are `done`. One that is no array is the same for all."""
 
     def __init__(self, count: int) -> None:
-        self._count = count
+        self.done = np.zeros(count, bool)
         self.joined: dict[str, Any] = {}
 
-    def add(self, numbers: Integers, fields: dict[str, Any]) -> None:
+    @classmethod
+    def of(cls, fields: dict[str, Any], done: np.ndarray) -> "Columns":
+        columns = cls(done.size)
+        columns.joined, columns.done = fields, done
+        return columns
+
+    def add(self, numbers: Integers, fields: dict[str, Any], done: np.ndarray) -> None:
+        """For the rows of these `numbers`, of which some are `done`."""
+        count = self.done.size
+        self.done[numbers] = done
+        fields["route"] = np.full(numbers.size, fields["route"], object)
         for name, value in fields.items():
-            if not (isinstance(value, np.ndarray) and value.ndim):
+            if not (isinstance(value, np.ndarray) and value.ndim) or numbers.size == count:
                 self.joined[name] = value
                 continue
             if name not in self.joined:
-                self.joined[name] = np.zeros((self._count, *value.shape[1:]), value.dtype)
+                self.joined[name] = np.zeros((count, *value.shape[1:]), value.dtype)
             self.joined[name][numbers] = value
+
+    def row(self, number: int) -> dict[str, Any]:
+        """As the fields of one series."""
+        fields = dict(self.joined)
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                fields[name] = value.item(number) if value.ndim == 1 else value[number]
+        return fields

@@ -16,13 +16,15 @@ from .._core.types import Floats
 
 # Below this deviance the three statistics agree, and their ratios are rounding error.
 NEGLIGIBLE = 1e-4
+# Noise alone all but never opens a wider gap, in logs, so the factor is not fitted beyond it.
+_WIDEST_GAP = 2.5
 
 
 def ratio_discount(n: Any, wald: Any, score: Any, ratio: Any) -> Floats:
     """The factor, from the z-scores under the two fits and the gap between their deviances."""
     square = np.maximum(wald * wald, NEGLIGIBLE)
     ratio = np.minimum(np.maximum(ratio, NEGLIGIBLE), square)
-    gap = np.maximum(np.log(square / np.maximum(score * score, NEGLIGIBLE)), 0.0) / ratio
+    gap = np.log(square / np.maximum(score * score, NEGLIGIBLE)).clip(0.0, _WIDEST_GAP) / ratio
     return np.sqrt(ratio / (1.0 + bartlett_slope(n) * gap) / square)
 
 

@@ -46,6 +46,8 @@ def _interpolate(points: Floats, xs: Floats, ys: Floats) -> Floats:
     """`numpy.interp`, where either `xs` or `ys` may have a row for each point."""
     if xs.ndim == ys.ndim == 1:
         return np.interp(points, xs, ys)
+    if len(xs if xs.ndim > 1 else ys) == 1:
+        return np.interp(points.ravel(), xs.ravel(), ys.ravel())
     xs, ys = np.broadcast_arrays(xs, ys)
     rows, above = np.arange(len(xs)), np.clip((xs <= points[..., None]).sum(axis=1), 1, xs.shape[1] - 1)
     low, width = xs[rows, above - 1], xs[rows, above] - xs[rows, above - 1]

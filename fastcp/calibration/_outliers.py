@@ -11,6 +11,9 @@ import numpy as np
 from scipy import special
 
 from .._core.types import Floats
+from .._design.shapes.shape import Candidate
+from ..noise._process import Process
+from ..precision._innovations import innovations
 
 # From this length on, tails that are heavy enough to matter fail the check of normality.
 LONGEST_IN_DOUBT = 1000
@@ -35,7 +38,17 @@ def rests_on_one(leverage: Any, n: int) -> Any:
     return (leverage > _LEVERAGE) & (n <= LONGEST_IN_DOUBT)
 
 
-def heavy_tail_pvalue(errors: Floats, z: float, leverage: float, edges: int) -> float:
+def outlier_pvalue(best: Candidate, residuals: Floats, process: Process) -> float:
+    """The chance that heavy tails alone made a change, which leaves these `residuals`."""
+    n = residuals.size
+    errors, logs = innovations(process.precision, residuals[None])
+    leverage = best.size_se**2 * math.exp(-logs[min(best.change.start, logs.size - 1)])
+    edges = 1 + (best.change.width > 1 and 0 < best.change.start < best.change.stop < n)
+    least = _heavy_tail_pvalue(errors[0], best.z, leverage, edges) if rests_on_one(leverage, n) else 0.0
+    return max(least, _lone_spike_pvalue(best.z, n)) if best.change.width in (1, n - 1) else least
+
+
+def _heavy_tail_pvalue(errors: Floats, z: float, leverage: float, edges: int) -> float:
     """Averaged over the tails that the standardised `errors` allow. Each edge has that `leverage`."""
     squares = np.square(errors)
     scales = np.ones(_FREEDOMS.shape)
@@ -52,6 +65,6 @@ def heavy_tail_pvalue(errors: Floats, z: float, leverage: float, edges: int) -> 
     return min(_SELECTION * float(special.softmax(logs)[:-1] @ chances[:-1, 0]), WORTH_DOUBTING)
 
 
-def lone_spike_pvalue(z: float, n: int) -> float:
+def _lone_spike_pvalue(z: float, n: int) -> float:
     expected = max(n / _OUTLIER_SPACING, 1.0)
     return expected * math.exp(-expected) * 2.0 * float(special.ndtr(-abs(z) / _OUTLIER_DEVIATION))

@@ -93,6 +93,7 @@ _LEVEL_TEST = {
     "alternative": _choice(_SIDES, "look for any change (default), a rise or a fall"),
     "baseline": _value(float, "the known level without the change"),
     **_TREND,
+    **_DRIFT,
     **_TEST,
 }
 
@@ -111,6 +112,7 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
             "lowest": _value(int, "the lowest blocks, which count as quiet (default: 3)"),
             "sigma": _value(float, "the known long-run deviation of the noise"),
             "gap": _value(float, "the known least distance from the level after the onset"),
+            **_DRIFT,
             **_TEST,
         },
     ),
@@ -184,7 +186,6 @@ _PHRASES = {
     "use by_group": "name their column with --by",
     "add a key to by": "add a column to --by",
     "pass them as times": "pass --times",
-    "say so with noise=Estimated(AR(0.0))": "give its model with --noise",
 }
 
 

@@ -1,8 +1,7 @@
 """Running a test over each series of the input: in threads, on Dask, or many in one kernel."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from .._core.arrays import as_floats
 from .._core.input import LONGEST_UNCUT, Input, Reader
 from .._core.pieces import PIECE, as_kernel_input, is_dask
 from .._core.series import Series
+from .._core.time.sampling import Sampling
 from .._core.types import Floats
-from .._engine.pipeline import ShapeTest
-from .._engine.rows import ShapeRows
+from .._engine.options import Options
+from .._engine.row_groups import Columns
 from ._reordering import with_cautions
 from ._result import Result
 from ._table import Part, assemble
@@ -21,22 +21,23 @@ from ._table import Part, assemble
 SomeResult = TypeVar("SomeResult", bound=Result)
 
 
-@runtime_checkable
-class RowTest(Protocol):
-    """A test that has a fast path for many series on a full grid."""
+class Test(Protocol):
+    @property
+    def options(self) -> Options: ...
 
-    def takes_rows(self, n: int) -> bool: ...
+    def __call__(self, series: Series) -> dict[str, Any]:
+        """The fields of the result."""
 
-    def test_rows(self, rows: Floats) -> tuple[dict[str, Any], np.ndarray]:
-        """The result's fields, and which rows they hold for. The others are then tested alone.
+    def takes_rows(self, sampling: Sampling, alone: bool) -> bool:
+        """Whether it has a compiled route for such series, or for one `alone`."""
 
-        The rows are not checked yet, and may be constant or hold NaN.
-        """
+    def test_rows(self, rows: Floats, sampling: Sampling, omit: bool) -> Columns:
+        """The rows are not checked yet, and may be constant or hold NaN. Those not done are called."""
 
 
 def run(
     data: Input,
-    test: Callable[[Series], dict[str, Any]],
+    test: Test,
     kind: type[SomeResult],
     workers: int | None,
     progress: bool,
@@ -63,46 +64,44 @@ def run(
 
 @dataclass(frozen=True)
 class _Job:
-    test: Any
+    test: Test
     reader: Reader
     report: bool
 
     def __call__(self, rows: Any, first: int) -> list[Part]:
         """The results of `rows`, which are numbered from `first`."""
         count, n = rows.shape
-        together = (
-            bool(self.reader.shape)
-            and n <= LONGEST_UNCUT
-            and self._rows is not None
-            and self._rows.takes_rows(n)
-        )
+        alone = not self.reader.shape
+        together = n <= LONGEST_UNCUT and self.test.takes_rows(self.reader.sampling, alone)
         step = max(PIECE // n, 1) if together else 1
+        scores = np.empty((count * (together and self.test.options.keep_scores), n))
 
         def part(start: int) -> Part:
             some = rows[start : start + step]
             done = self._together(some) if together else None
+            if done and isinstance(own := done.columns.get("scores"), np.ndarray) and count > step:
+                scores[start : start + step] = own  # now, so that its memory serves the next part
+                done.columns["scores"] = scores[start : start + step]
             done = done or Part(0, len(some), {}, dict.fromkeys(range(len(some))))
-            results = {row: self._alone(some[row], first + start + row) for row in done.results}
+            results = {
+                row: fields or self._alone(some[row], first + start + row)
+                for row, fields in done.results.items()
+            }
             return done._replace(start=first + start, results=results)
 
         starts = range(0, count, step)
         return work.spread(part, starts, "series", lambda start: min(step, count - start), True)
 
-    @property
-    def _rows(self) -> RowTest | None:
-        if isinstance(self.test, ShapeTest):
-            return ShapeRows(self.test, self.reader.sampling, self.reader.omit)
-        return self.test if isinstance(self.test, RowTest) and self.reader.sampling.regular else None
-
     def _together(self, rows: np.ndarray) -> Part | None:
-        if rows.dtype.kind == "O":
+        if rows.dtype.kind == "O" or is_dask(rows):
             try:
                 rows = as_floats(rows, "x")
             except TypeError:  # reading each alone tells which
                 return None
-        assert self._rows is not None
-        columns, done = self._rows.test_rows(as_kernel_input(rows))
-        return Part(0, len(rows), columns, dict.fromkeys(np.flatnonzero(~done).tolist()))
+        columns = self.test.test_rows(as_kernel_input(rows), self.reader.sampling, self.reader.omit)
+        if not self.reader.shape and columns.done[0]:
+            return Part(0, 1, {}, {0: columns.row(0)})
+        return Part(0, len(rows), columns.joined, dict.fromkeys(np.flatnonzero(~columns.done).tolist()))
 
     def _alone(self, row: Any, number: int) -> Any:
         try:

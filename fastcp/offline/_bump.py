@@ -73,6 +73,7 @@ def bump(
     period: Any = None,
     covariates: Data = None,
     robust: bool | str = "auto",
+    drift: bool | str = "auto",
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -114,6 +115,10 @@ def bump(
     robust : {"auto", True, False}
         Whether to allow for skew, heavy tails and ties, mostly by testing ranks. "auto" does so where
         the noise is fitted and does not look Gaussian. Sizes stay in the data's units.
+    drift : {"auto", True, False}
+        Whether the default noise may wander. With "auto" it does if the data call for that with the
+        change in place; where a drift would do about as well, the change comes with a caution. True
+        detects only what no drift explains, which costs most of the power below 200 samples.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -153,7 +158,7 @@ def bump(
     >>> result.detected, result.index, result.stop
     (True, 400, 437)
     """
-    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust)
+    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust, drift)
     arguments.choice(method, "method", ("glrt", "sum"))
     widths = _check_widths(width)
     if calibration == "paper" and (widths is None or len(widths) > 1):

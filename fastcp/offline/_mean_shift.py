@@ -134,6 +134,7 @@ def mean_shift(
     period: Any = None,
     covariates: Data = None,
     robust: bool | str = "auto",
+    drift: bool | str = "auto",
     alpha: float = 0.05,
     alternative: Alternative = "two-sided",
     calibration: str = "auto",
@@ -175,6 +176,10 @@ def mean_shift(
     robust : {"auto", True, False}
         Whether to allow for skew, heavy tails and ties, mostly by testing ranks. "auto" does so where
         the noise is fitted and does not look Gaussian. Sizes stay in the data's units.
+    drift : {"auto", True, False}
+        Whether the default noise may wander. With "auto" it does if the data call for that with the
+        change in place; where a drift would do about as well, the change comes with a caution. True
+        detects only what no drift explains, which costs most of the power below 200 samples.
     alpha : float
         The chance of a false alarm.
     alternative : {"two-sided", "greater", "less"}
@@ -212,7 +217,7 @@ def mean_shift(
     >>> result.detected, int(years[result.index]), round(result.shift)
     (True, 1899, -248)
     """
-    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust)
+    options = check_options(alpha, alternative, calibration, keep_scores, rng, robust, drift)
     arguments.choice(method, "method", ("glrt", "cusum"))
     checked = read_noise(noise)
     data = Input(x, times, nan_policy, axis, fewest_samples(checked), takes_any_times(checked))

@@ -79,6 +79,7 @@ def onset(
     period: Any = None,
     covariates: Data = None,
     robust: bool | str = "auto",
+    drift: bool | str = "auto",
     alpha: float = 0.05,
     calibration: str = "auto",
     times: Data = None,
@@ -120,6 +121,10 @@ def onset(
     robust : {"auto", True, False}
         Whether to allow for skew, heavy tails and ties, mostly by testing ranks. "auto" does so where
         the noise is fitted and does not look Gaussian. Sizes stay in the data's units.
+    drift : {"auto", True, False}
+        Whether the default noise may wander. With "auto" it does if the data call for that with the
+        change in place; where a drift would do about as well, the change comes with a caution. True
+        detects only what no drift explains, which costs most of the power below 200 samples.
     alpha : float
         The chance of a false alarm.
     calibration : {"auto", "formula", "simulate", "paper"}
@@ -166,6 +171,6 @@ def onset(
         None if sigma is None else arguments.scale(sigma, "sigma"),
         None if gap is None else arguments.scale(gap, "gap"),
         read_background(data, "none", period, covariates),
-        check_options(alpha, alternative, calibration, keep_scores, rng, robust),
+        check_options(alpha, alternative, calibration, keep_scores, rng, robust, drift),
     )
     return run(data, test, OnsetResult, workers, progress, errors)

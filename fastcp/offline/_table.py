@@ -108,8 +108,11 @@ def _scores(entries: list[tuple[Any, Any]], failed: list[int], data: Input) -> A
         found = dict(entries)
         rows = np.stack([found.get(number, entries[0][1] * np.nan) for number in range(count)])
     else:
-        rows = np.empty((count, data.length))
+        shared = entries[0][1].base  # that of a batch, which may have put them in place
+        whole = isinstance(entries[0][0], slice) and np.shape(shared) == (count, data.length)
+        rows = shared if whole else np.empty((count, data.length))
         for place, value in entries:
-            rows[place] = value
+            if value.base is not rows:
+                rows[place] = value
         rows[failed] = np.nan
     return np.moveaxis(rows.reshape((*data.shape, data.length)), -1, data.axis)

@@ -68,7 +68,7 @@ def _require_time(operations: int) -> None:
 
 def _predicted(predictor: Floats, variance: float, rows: Floats) -> tuple[Floats, Floats]:
     (count, n), order = rows.shape, predictor.size - 1
-    _require_time(order * order)
+    _require_time(predictor.size**2)
     scaled = predictor / np.sqrt(variance)
     # Rows run into each other only in their first samples, which are redone below.
     if order <= _LONGEST_CONVOLVED:

@@ -14,7 +14,7 @@ from .._core.time.sampling import Gaps, Sampling
 from .._core.types import Floats, Integers
 from .._kernels.ar import splices
 from .._kernels.runtime.jit import read_only
-from .._kernels.scans.steps import _accumulate
+from .._kernels.scans.steps import accumulate
 from ._autoregressive import AutoregressivePrecision
 from ._base import Spliced, StepNorms
 from ._state_space import StateSpacePrecision
@@ -156,7 +156,7 @@ class SplicedPrecision(StateSpacePrecision):
         sums = np.empty(self.n + 1)
         self._solve_into(values, center, sums[:-1])
         sums[-1] = 0.0
-        _accumulate(sums)
+        accumulate(sums)
         return sums
 
     def all_couplings(self, width: int) -> Floats:

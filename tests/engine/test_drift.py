@@ -15,7 +15,33 @@ from ..rates import assert_rate
 @pytest.mark.parametrize("name", SLOW)
 @pytest.mark.parametrize("test", [mean_shift, bump, onset])
 def test_false_alarms(test, name):
-    assert_rate(test(SLOW[name](500, 70, np.random.default_rng(0))).detected, 0.09, 0.0)
+    x = SLOW[name](600, 70, np.random.default_rng(0))
+    result, strict = test(x), test(x, drift=True)
+    assert_rate(strict.detected, 0.09, 0.0)
+    assert_rate(result.detected, 0.3, 0.0)
+    warned = np.array(["drift=True" in " ".join(own) for own in result.cautions])
+    assert_rate(result.detected & ~warned, 0.1, 0.0)
+    assert not (warned & strict.detected).any()
+
+
+@pytest.mark.parametrize(("test", "size"), [(mean_shift, 0.9), (bump, 1.3), (onset, 0.8)])
+def test_a_short_series_keeps_its_power_unless_drift_is_insisted_on(test, size):
+    t = np.arange(100)[:, None]
+    x = White().sample(100, size=200, rng=0) + size * ((t >= 50) & ((t < 75) | (test is not bump)))
+    assert test(x).detected.mean() > 0.8 > test(x, drift=True).detected.mean()
+
+
+@pytest.mark.parametrize("test", [mean_shift, bump, onset])
+def test_without_drift_a_walk_is_a_change(test):
+    x = SLOW["white + 0.1 walk"](2000, 40, np.random.default_rng(1))
+    assert test(x, drift=False).detected.mean() > 0.4 > test(x).detected.mean()
+    with pytest.raises(ValueError, match="drift"):
+        test(x, drift="yes")
+
+
+def test_a_large_step_in_a_short_series_is_beyond_doubt():
+    x = White().sample(100, size=50, rng=0) + 5 * (np.arange(100) >= 50)[:, None]
+    assert np.quantile(mean_shift(x).pvalue, 0.75) < 1e-11
 
 
 def test_a_named_family_keeps_the_sharper_test():

@@ -166,9 +166,51 @@ def test_moments_and_their_scores_against_scipy():
     inside = (np.arange(3000) >= 900) & (np.arange(3000) < 2100)
     errors = np.convolve(x - np.where(inside, 2.0, 0.5), taps, "valid")
     assert_allclose(moments, [*(np.sum(errors**power) for power in range(5)), np.max(errors**2)])
-    n, kurtosis = float(errors.size), stats.kurtosis(errors, fisher=False)
-    assert residuals._skewness_score(stats.skew(errors), n) == pytest.approx(stats.skewtest(errors)[0])
-    assert residuals._kurtosis_score(kurtosis, n) == pytest.approx(stats.kurtosistest(errors)[0])
+
+
+def test_the_check_of_normality_against_scipy():
+    rng = np.random.default_rng(0)
+    rows = np.vstack(
+        [rng.gamma(30, size=(150, 200)), rng.uniform(-1, 1, (150, 200)) + rng.normal(0, 0.3, (150, 200))]
+    )
+    rows -= rows.mean(axis=1, keepdims=True)
+    pvalues = stats.skewtest(rows, axis=1).pvalue, stats.kurtosistest(rows, axis=1).pvalue
+    expected = (
+        np.min([*pvalues, 400 * stats.norm.sf(abs(rows).max(axis=1) / rows.std(axis=1))], axis=0) > 0.003
+    )
+    assert 0.2 < expected.mean() < 0.8
+    np.testing.assert_array_equal(residuals.are_gaussian(residuals.moments_of(rows)), expected)
+
+
+@pytest.mark.parametrize("fill", [2.0**32, 2.0**64, -1e30])
+@pytest.mark.parametrize("options", [{}, {"period": 12}])
+def test_a_fill_value_does_not_set_the_size(fill, options):
+    x = 20 + 0.01 * np.random.default_rng(0).standard_normal(600) + 0.05 * (np.arange(600) >= 400)
+    x[100] = fill
+    result = mean_shift(x, **options)
+    assert (result.detected, result.index) == (True, 400)
+    assert result.shift == pytest.approx(0.05, abs=0.004)
+
+
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_one_huge_value_among_few_is_a_bump(noise):
+    x = 40 + noise * np.random.default_rng(0).standard_normal(25)
+    x[9] = 400_000
+    result = bump(x)
+    assert (result.detected, result.index, result.stop) == (True, 9, 10)
+
+
+def test_what_one_sample_could_do_is_no_onset():
+    t = np.arange(600)
+    assert not any(onset(x).detected for x in (1.0 * (t == 594), np.sin(t), t % 2))
+    assert onset(1.0 * (t > 590)).detected
+
+
+def test_the_sizes_of_a_skewed_batch_have_honest_errors():
+    x = np.exp(AR(0.5).sample(400, size=300, rng=0)) + 6.0 * (np.arange(400) >= 150)[:, None]
+    result = mean_shift(x)
+    assert result.detected.all() and np.mean(result.index == 150) > 0.8
+    assert_rate(abs(result.shift - 6.0) > 1.96 * result.shift_se, 0.08, 0.02)
 
 
 def test_the_scores_of_a_long_series_are_near_its_exact_ones():

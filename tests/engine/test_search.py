@@ -7,12 +7,13 @@ from fastcp import AR, ARMA, Estimated, FitWarning, Matern, White, fit_noise, me
 from fastcp.datasets import fixed_domain_matern, step_in_noise
 
 from ..models import sample_times
+from ..rates import assert_rate
 
 
 @pytest.mark.parametrize(("n", "phi"), [(100, 0.9), (100, 0.0), (500, 0.5)])
 def test_false_alarms(n, phi):
     x = AR(phi).sample(n, size=500, rng=1)
-    assert mean_shift(x).detected.mean() < 0.07
+    assert_rate(mean_shift(x).detected, 0.05, 0.02)
     assert 0.02 < mean_shift(x, Estimated(AR(0.0)), robust=False).detected.mean() < 0.08
 
 

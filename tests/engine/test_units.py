@@ -11,10 +11,13 @@ X = lfilter([1], [1, -0.5], np.random.default_rng(6).standard_normal(N + 200))[2
 X += 3.0 * (np.arange(N) >= 60)
 
 
+@pytest.mark.parametrize("route", ["ranks", "innovation ranks"])
 @pytest.mark.parametrize("unit", [1e-90, 1e-5, 1e30, 1e90])
-def test_a_bump_on_the_ranks_of_innovations(unit):
-    plain, scaled = bump(X), bump(X * unit)
-    assert scaled.route == plain.route == "innovation ranks"
+def test_a_bump_on_the_ranks(unit, route):
+    options = {"robust": True} if route == "ranks" else {"trend": "linear"}
+    x = X if route == "ranks" else lfilter([1], [1, -0.9], np.random.default_rng(1).standard_t(2, 300))
+    plain, scaled = bump(x, **options), bump(x * unit, **options)
+    assert scaled.route == plain.route == route
     assert (scaled.index, scaled.stop) == (plain.index, plain.stop)
     assert scaled.pvalue == pytest.approx(plain.pvalue, rel=1e-4)
     sizes = np.array([scaled.height, scaled.height_se, scaled.noise.sigma]) / unit

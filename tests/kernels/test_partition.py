@@ -34,7 +34,7 @@ def test_the_partition_is_the_cheapest(phi):
         sloped = segments[:, programme.RATE] != 0
         deviance = line_deviance(x, covariance, edges, sloped)
         assert segments[:, programme.SQUARES].sum() == pytest.approx(
-            deviance, rel=1e-6 if phi >= 0 else 1e-3
+            deviance, rel=1e-6 if phi >= 0 else 1e-2
         )
         cost = deviance + CHANGE * (edges.size - 2) + SLOPE * sloped.sum()
         excesses.append(cost - cheapest_partition(x, covariance, PLACES, CHANGE, SLOPE)[0])

@@ -141,7 +141,7 @@ def test_a_long_irregular_series_reaches_the_peak_that_a_plain_descent_does(nois
 
 
 def test_a_long_series_that_is_mostly_missing_tries_no_costly_order(monkeypatch):
-    fit_round, orders = gap_fit._round, set()
+    fit_round, orders = gap_fit.fill_round, set()
 
     def counted(grid, products, mean, factor, rounds, row):
         orders.add(rounds.shape[1] // 2 - 1)
@@ -149,6 +149,6 @@ def test_a_long_series_that_is_mostly_missing_tries_no_costly_order(monkeypatch)
 
     x = AR((0.6, -0.4, 0.2)).sample(40_000, rng=0)
     x[np.random.default_rng(0).random(x.size) < 0.85] = np.nan
-    monkeypatch.setattr(gap_fit, "_round", counted)
+    monkeypatch.setattr(gap_fit, "fill_round", counted)
     assert mean_shift(x, nan_policy="omit").noise.phi[:2] == pytest.approx((0.6, -0.4), abs=0.12)
     assert 3 <= max(orders) <= 7

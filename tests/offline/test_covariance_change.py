@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from scipy import linalg, optimize
 
-from fastcp import AR, Estimated, Matern, PolynomialDecay, White, covariance_change, reference, theory
+from fastcp import (
+    AR,
+    Estimated,
+    Fractional,
+    Matern,
+    PolynomialDecay,
+    White,
+    covariance_change,
+    reference,
+    theory,
+)
 from fastcp.offline._covariance.splits import Splits
 
 from ..models import MODELS, every_model_and_sampling, matern, sample_times, white
@@ -244,3 +254,8 @@ def test_evidence_matches_separate_regressions(lags):
     evidence, (index,) = Splits(n, 10, 50, lags, known=True).evidence(errors[None], x[None])
     assert evidence[0] == pytest.approx(max(map(chi_square, range(10, 51))), rel=1e-10)
     assert evidence[0] == pytest.approx(chi_square(index), rel=1e-10)
+
+
+def test_quadratic_work_on_a_long_series_is_refused():
+    with pytest.raises(ValueError, match="300,000 samples"):
+        covariance_change(White().sample(300_001, rng=0), Fractional(0.3))

@@ -64,7 +64,7 @@ def lattice_spacing(sample: Floats) -> float:
 
 def normal_scores(values: Floats) -> Floats:
     _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return _expected_scores(counts)[which]
+    return expected_scores(counts)[which]
 
 
 def ranks(series: Series) -> Series:
@@ -74,7 +74,7 @@ def ranks(series: Series) -> Series:
     distinct, counts = np.unique(sample, return_counts=True)
     evenly = special.ndtr(np.linspace(-1.0, 1.0, KNOTS) * special.ndtri(1 - 0.5 / sample.size))
     places = np.searchsorted(distinct, sample[(evenly * sample.size).astype(int)])
-    knots, scores = distinct[places], _expected_scores(counts)[places]
+    knots, scores = distinct[places], expected_scores(counts)[places]
     slopes = np.append(np.diff(scores) / np.maximum(np.diff(knots), 1e-300), 0.0)
     return series.mapped(partial(_interpolated, knots, scores, slopes), hold=series.can_be_held)
 
@@ -83,8 +83,14 @@ def has_extreme_tails(series: Series) -> bool:
     """On both sides, as Cauchy noise has. Plain ranks are then 40% more efficient than normal scores."""
     if series.n > SAMPLED:  # power to spare
         return False
-    lowest, low, high, highest = np.quantile(sample_of(series), [0.025, 0.25, 0.75, 0.975]).tolist()
-    return min(low - lowest, highest - high) > _EXTREME * (high - low) > 0.0
+    return bool(are_extreme(np.sort(sample_of(series))[None])[0])
+
+
+def are_extreme(ordered: Floats) -> np.ndarray:
+    """As `has_extreme_tails`, for sorted rows."""
+    places = np.rint(np.multiply([0.025, 0.25, 0.75, 0.975], ordered.shape[1] - 1)).astype(np.intp)
+    lowest, low, high, highest = ordered[:, places].T
+    return (np.minimum(low - lowest, highest - high) > _EXTREME * (high - low)) & (high > low)
 
 
 def plain_ranks(scores: Floats, offset: int) -> Floats:
@@ -117,7 +123,7 @@ def ranked(series: Series, residuals: Floats, errors: Floats, model: NoiseModel,
     return Ranked(ranks(series), RANKS)
 
 
-def _expected_scores(counts: np.ndarray) -> Floats:
+def expected_scores(counts: np.ndarray) -> Floats:
     """The mean of a standard normal over the quantiles that each distinct value covers."""
     shares = np.append(0, np.cumsum(counts)) / counts.sum()
     densities = np.exp(-0.5 * special.ndtri(shares) ** 2) / math.sqrt(2 * math.pi)

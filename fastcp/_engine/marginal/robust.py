@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,14 @@ from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
 from ..._design.change import Change
 from ..._design.shapes.shape import Candidate, Shape
-from ...calibration._outliers import (
-    LONGEST_IN_DOUBT,
-    WORTH_DOUBTING,
-    heavy_tail_pvalue,
-    lone_spike_pvalue,
-    rests_on_one,
-)
 from ...calibration._tails import EmpiricalTails
 from ...noise import White
 from ...noise._process import Process, scaled
 from ...precision._innovations import innovations
 from ..cautions import thinness
-from ..gaussian import Trial
-from ..residuals import Residuals, are_gaussian
+from ..residuals import Residuals
 from ..search import scan
+from ..series_trial import SeriesTrial
 from .ranks import (
     INNOVATION_RANKS,
     RANKS,
@@ -41,9 +34,9 @@ from .ranks import (
     ranked,
     sample_of,
 )
-from .winsorising import Mean, Winsorised, winsorised
+from .winsorising import Mean, Winsorised, winsorised, without_fill_values
 
-Run = Callable[[Shape, Series], Trial]
+Run = Callable[[Shape, Series], SeriesTrial]
 
 # Outliers do not line up into a level that is this many cut-offs away, with this share of its samples
 # within one, and this many of them for each edge of the change, squared.
@@ -53,47 +46,23 @@ _TOWERING, _TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
 class Robust(NamedTuple):
     """The `trial` of the stand-in for the data, and what it found in the data's own units."""
 
-    trial: Trial
+    trial: SeriesTrial
     route: str
     best: Candidate
-    tamed: Trial
+    tamed: SeriesTrial
 
 
-def looks_gaussian(trial: Trial) -> bool:
-    """With the change in place, or a clean step would not."""
-    best = trial.found.best
-    if trial.noiseless:
-        # Two values only. One odd sample among those is a rare event, and a run of them a change.
-        return bool(thinness(best.change, trial.series.n) > 2)
-    if trial.searched is not None and trial.searched.likeliest is not trial.searched.fit:
-        trial = replace(trial, model=trial.searched.likeliest.model)  # a rough fit spoils innovations
-    return bool(are_gaussian(trial.residuals.moments))
-
-
-def least_pvalue(trial: Trial) -> float:
-    """What heavy tails leave of the p-value of a change in noise that `looks_gaussian`."""
-    if trial.series.n > LONGEST_IN_DOUBT or trial.verdict.pvalue > WORTH_DOUBTING:
-        return 0.0
-    return outlier_pvalue(trial.found.best, trial.residuals.values(), trial.residuals.process)
-
-
-def outlier_pvalue(best: Candidate, residuals: Floats, process: Process) -> float:
-    """The chance that heavy tails alone made a change, which leaves these `residuals`."""
-    n = residuals.size
-    errors, logs = innovations(process.precision, residuals[None])
-    leverage = best.size_se**2 * math.exp(-logs[min(best.change.start, logs.size - 1)])
-    edges = 1 + (best.change.width > 1 and 0 < best.change.start < best.change.stop < n)
-    least = heavy_tail_pvalue(errors[0], best.z, leverage, edges) if rests_on_one(leverage, n) else 0.0
-    return max(least, lone_spike_pvalue(best.z, n)) if thinness(best.change, n) == 1 else least
-
-
-def robustly(first: Trial, run: Run, complete: Callable[[Trial], Trial], alpha: float) -> Robust:
+def robustly(
+    first: SeriesTrial, run: Run, complete: Callable[[SeriesTrial], SeriesTrial], alpha: float
+) -> Robust:
     """`first` is the Gaussian trial. `run` gives another, and `complete` allows for slow noise."""
+    if (bounded := without_fill_values(first.series)) is not first.series:
+        first = run(first.shape, bounded)
     shape, series = first.shape, first.series
     stand_in = stand_in_for(first)
     trial = run(shape, stand_in.series)
     route = stand_in.route
-    if route == RESAMPLED or not looks_gaussian(trial):
+    if route == RESAMPLED or not trial.gaussian:
         trial = _resampled(trial, run, complete)
         route = RESAMPLED if lattice_spacing(sample_of(stand_in.series)) else route
     else:
@@ -117,7 +86,7 @@ def robustly(first: Trial, run: Run, complete: Callable[[Trial], Trial], alpha: 
         )
     count, total, squares = sized.residuals.moments[:3]
     # The model is in the units of what was tested, which may be the ranks or the data.
-    least = 1e-14 * series.spread / (trial.series.spread or 1.0)
+    least = 1e-14 * tamed.series.spread / (trial.series.spread or 1.0)
     unit = max(math.sqrt(max(squares / count - (total / count) ** 2, 0.0)), least) / tamed.kept
     best = Candidate(change, best.z / unit, best.size_se * unit)
     return Robust(
@@ -128,12 +97,14 @@ def robustly(first: Trial, run: Run, complete: Callable[[Trial], Trial], alpha: 
     )
 
 
-def _towering(first: Trial, limit: float) -> Winsorised | None:
+def may_tower(size: Any, thinness: Any, edges: int, limit: Any) -> Any:
+    return (thinness >= _FEWEST_IN_A_LEVEL * edges**2) & (abs(size) >= _TOWERING * limit / 2)
+
+
+def _towering(first: SeriesTrial, limit: float) -> Winsorised | None:
     """Ranks cap a change, and so miss even a huge one in few samples. Is this such a change?"""
     series, (change, size) = first.series, (first.found.best.change, first.found.best.size)
-    thin = thinness(change, series.n)
-    few = thin < _FEWEST_IN_A_LEVEL * first.shape.edges**2
-    if few or abs(size) < _TOWERING * limit / 2 or not series.can_be_held:
+    if not (may_tower(size, first.thinness, first.shape.edges, limit) and series.can_be_held):
         return None
     tamed = winsorised(series, first.shape.background, change, Process(White(), series.sampling))
     if abs(tamed.mean.size) < _TOWERING * tamed.limit:
@@ -143,7 +114,7 @@ def _towering(first: Trial, limit: float) -> Winsorised | None:
     return tamed if min(near[inside].mean(), near[~inside].mean()) >= _TIGHT else None
 
 
-def _on_the_data(first: Trial, trial: Trial, route: str, tamed: Winsorised) -> Change:
+def _on_the_data(first: SeriesTrial, trial: SeriesTrial, route: str, tamed: Winsorised) -> Change:
     """Ranks cap a change that is larger than the noise, and so blur its edges."""
     change, n = tamed.mean.change, first.series.n
     if abs(tamed.mean.size) <= tamed.limit:
@@ -157,7 +128,7 @@ def _on_the_data(first: Trial, trial: Trial, route: str, tamed: Winsorised) -> C
     return sharper if 2 * moved <= thinness(change, n) else change
 
 
-def stand_in_for(first: Trial) -> Ranked:
+def stand_in_for(first: SeriesTrial) -> Ranked:
     series, background = first.series, first.shape.background
     # Ranks know no level, and a fitted trend would break every tie in its own favour.
     if not background.free or not (background.flat or not lattice_spacing(sample_of(series))):
@@ -193,7 +164,9 @@ def _head(residuals: Residuals) -> Residuals:
     )
 
 
-def _resampled(trial: Trial, run: Run, complete: Callable[[Trial], Trial]) -> Trial:
+def _resampled(
+    trial: SeriesTrial, run: Run, complete: Callable[[SeriesTrial], SeriesTrial]
+) -> SeriesTrial:
     """Judge each candidate by the tails that the innovations themselves give it."""
     shape, series = trial.shape, trial.series
     residuals = trial.residuals
@@ -241,6 +214,6 @@ class _Bounded:
     limit: float
 
     def __call__(self, values: Floats, offset: int) -> Floats:
-        left = replace(self.mean, size=0.0)(values, offset)
+        curve = replace(self.mean, size=0.0).curve(values.size, offset)
         low, high = sorted((0.0, self.mean.size))
-        return (values - left) + np.clip(left, low - self.limit, high + self.limit)
+        return np.clip(values, curve + (low - self.limit), curve + (high + self.limit))

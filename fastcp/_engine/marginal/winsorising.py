@@ -1,6 +1,7 @@
 """The mean of a series that has outliers, in the data's own units (Huber, 1964)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,15 @@ from ..._core.series import Series
 from ..._core.types import Floats
 from ..._design.background.model import Background
 from ..._design.change import Change
+from ..._kernels.marginals import MEDIAN_TO_DEVIATION, REACH
 from ...noise._process import Process
 from ...precision._innovations import innovations
 from .ranks import lattice_spacing, sample_of
 
-# Residuals are cut off at this many robust deviations, which loses 0.2% in Gaussian noise and keeps
-# two thirds of the best precision in Cauchy noise. Discrete data keep at least as many of their steps.
-_REACH = 2.5
-# The deviation of a Gaussian over its median absolute deviation.
-_MEDIAN_TO_DEVIATION = 1.4826
 # Each round takes a first error that outliers caused down by a factor of ten or more.
 _MOST_ROUNDS, _SETTLED = 12, 0.02
+# A fill value lies this many times the range of the central nine tenths beyond it.
+_FILL = 1000.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,9 @@ class Mean:
             left -= self.size * self.change.column(self.n)[offset : offset + values.size]
         return left
 
+    def curve(self, size: int, offset: int) -> Floats:
+        return -self(np.zeros(size), offset)
+
 
 class Winsorised(NamedTuple):
     """`series` is the fitted `mean` plus residuals cut off at `limit`, of which a share was `kept`.
@@ -62,14 +64,27 @@ class _Cut:
     limit: float
 
     def __call__(self, values: Floats, offset: int) -> Floats:
-        left = self.mean(values, offset)
-        return (values - left) + np.clip(left, -self.limit, self.limit)
+        curve = self.mean.curve(values.size, offset)
+        return np.clip(values, curve - self.limit, curve + self.limit)
+
+
+def without_fill_values(series: Series) -> Series:
+    """With values that would drown the others in any sum, such as 2³², drawn in. Ranks hardly change."""
+    low, high = np.quantile(sample_of(series), [0.05, 0.95])
+    reach = _FILL * (high - low)
+    if not reach or max(series.map(lambda piece: np.ptp(piece.own))) < reach:
+        return series
+    return series.mapped(partial(_clipped, low - reach, high + reach))
+
+
+def _clipped(low: float, high: float, values: Floats, offset: int) -> Floats:
+    return values.clip(low, high)
 
 
 def winsorised(series: Series, background: Background, change: Change, whitening: Process) -> Winsorised:
     """Least squares, again and again, on data whose innovations under `whitening` are cut off."""
     white = whitening.predictor is not None and whitening.predictor.size == 1
-    floor = _REACH * lattice_spacing(sample_of(series)) if white else 0.0
+    floor = REACH * lattice_spacing(sample_of(series)) if white else 0.0  # in steps of discrete data
     tamed, previous, unit = series, None, 1.0
     for _ in range(_MOST_ROUNDS):
         mean = _least_squares(tamed, background, change, whitening)
@@ -79,7 +94,7 @@ def winsorised(series: Series, background: Background, change: Change, whitening
             (residuals,), logs = innovations(whitening.precision, mean(series.values, 0)[None])
             unit = float(np.exp(0.5 * logs.min()))
         sizes = abs(residuals)
-        limit = max(_REACH * _MEDIAN_TO_DEVIATION * float(np.median(sizes)), floor)
+        limit = max(REACH * MEDIAN_TO_DEVIATION * float(np.median(sizes)), floor)
         if limit <= 1e-9 * float(sizes.max()) or limit == 0.0:  # most samples lie exactly on the mean
             return Winsorised(tamed, mean, np.inf, 1.0)
         if white:

@@ -311,6 +311,7 @@ def step_regression(
 def tested_order(null: int, changed: int, highest: int) -> int:
     """The order at which fits without and with a step are compared.
 
-    A chosen order tends to leave some correlation out, and the more so the higher it is.
+    A chosen order tends to leave some correlation out, and the more so the higher it is. But a
+    much higher one is only the fit without the step imitating it, as a drift would.
     """
-    return min(max(null, 2 * changed - 1, 1), highest)
+    return min(max(min(null, 2 * changed + 1), 2 * changed - 1, 1), highest)

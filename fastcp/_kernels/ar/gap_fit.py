@@ -199,7 +199,7 @@ def _expect(
 
 
 @kernel()
-def _round(grid: Grid, products: Floats, mean: Mean, factor: Floats, rounds: Floats, row: int) -> None:
+def fill_round(grid: Grid, products: Floats, mean: Mean, factor: Floats, rounds: Floats, row: int) -> None:
     """A row of `rounds` holds a place. Fill in where the next starts, the deviance and the variance."""
     p = rounds.shape[1] // 2 - 1
     own, expected, reflections = rounds[row], np.zeros((6, p + 1, p + 1)), np.empty(p)
@@ -214,7 +214,7 @@ def _round(grid: Grid, products: Floats, mean: Mean, factor: Floats, rounds: Flo
 
 
 @kernel()
-def _prepare(rounds: Floats, row: int) -> None:
+def prepare_round(rounds: Floats, row: int) -> None:
     """Set where round `row` of a cycle starts. Round 2 is a leap, by Varadhan and Roland (2008)."""
     p = rounds.shape[1] // 2 - 1
     step = bend = 0.0
@@ -229,7 +229,7 @@ def _prepare(rounds: Floats, row: int) -> None:
 
 
 @kernel()
-def _next_order(
+def next_order(
     grid: Grid, products: Floats, mean: Mean, best: Floats, tried: NDArray[np.bool_], start: Floats
 ) -> int:
     """An order that may beat the fit at `best`, and where to `start` it. -1 if there is none."""
@@ -278,11 +278,11 @@ def fit_orders_with_gaps(
         for k in range(p):
             rounds[0, k] = start[k]
         row, settled = 0 * p, p == 0
-        _round(grid, products, mean, factor, rounds, row)
+        fill_round(grid, products, mean, factor, rounds, row)
         for turn in range(3 * _MOST_CYCLES if p and rounds[0, -2] < math.inf else 0):
             row = turn % 3 + 1
-            _prepare(rounds, row)
-            _round(grid, products, mean, factor, rounds, row)
+            prepare_round(rounds, row)
+            fill_round(grid, products, mean, factor, rounds, row)
             settled = row == 1 and not rounds[0, -2] - rounds[1, -2] >= _TOLERANCE
             if settled or row == 3:
                 winner = 3 if row == 3 and rounds[3, -2] < rounds[1, -2] else 1
@@ -297,7 +297,7 @@ def fit_orders_with_gaps(
             best, variance, deviance, converged = place, rounds[0, -1], own, settled
         if not choose or tried.size == 1:
             break
-        p = _next_order(grid, products, mean, best, tried, start[: tried.size - 1]) if p else 1
+        p = next_order(grid, products, mean, best, tried, start[: tried.size - 1]) if p else 1
     a, reflections = np.empty(best.size + 1), np.empty(best.size)
     for k in range(best.size):
         reflections[k], converged = math.tanh(best[k]), converged and abs(best[k]) < _EDGE

@@ -137,12 +137,12 @@ def plausible(gains: Floats, fall: float) -> tuple[int, int, int, float]:
 def running_sums(values: Floats) -> Floats:
     """The sums of the first 0, 1, ..., n values. O(n)."""
     sums = np.empty(values.size + 1)
-    _accumulate(values, sums)
+    accumulate(values, sums)
     return sums
 
 
 @kernel()
-def _accumulate(values: Floats, sums: Floats) -> None:
+def accumulate(values: Floats, sums: Floats) -> None:
     total = 0.0
     sums[0], later = 0.0, sums[1:]
     for t in range(values.size):

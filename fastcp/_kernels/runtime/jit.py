@@ -26,14 +26,20 @@ def kernel(
     """Compile on first use, release the GIL, and cache wherever a folder is writable.
 
     `inline` is for a kernel that is called for each sample, where passing arrays would take longer.
+    Only kernels may call one whose name is private, as it gets no wrapper for Python.
     """
     options = {"nopython": True, "nogil": True, "error_model": "numpy", "forceinline": inline}
+    options["no_cfunc_wrapper"] = True
 
     def decorate(function: Function) -> Function:
         if numba.config.DISABLE_JIT:
             return function
-        dispatcher: Any = _Kernel(function, targetoptions=options | {"fastmath": set(fastmath)})
-        dispatcher._cache = DiskCache(function, f"{options} {sorted(fastmath)}")
+        private = function.__name__.startswith("_")
+        own = options | {"fastmath": set(fastmath), "no_cpython_wrapper": private}
+        dispatcher: Any = (_Callee if private else _Kernel)(function, targetoptions=own)
+        cache = DiskCache(function, f"{options} {sorted(fastmath)}")
+        if not private:  # its callers hold its code
+            dispatcher._cache = cache
         return dispatcher
 
     return decorate
@@ -44,6 +50,11 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+class _Callee(CPUDispatcher):
+    def __call__(self, *args: Any) -> Any:
+        raise TypeError(f"only a kernel may call {self.py_func.__name__}")
 
 
 class _Kernel(CPUDispatcher):

@@ -52,7 +52,7 @@ def _filter_block(
 
 
 @kernel()
-def _accumulate(values: NDArray[np.float64]) -> float:
+def accumulate(values: NDArray[np.float64]) -> float:
     """Replace `values` by the sums of those before each, and return their total."""
     total = 0.0
     # Only one addition in four waits for the running total.
@@ -204,7 +204,7 @@ def scan_steps(
                 least = min(least, 0.0 if passed else excess[split] + m + w * (w * ones - 2.0 * m))
             passed = passed or largest * largest < floor * least
         if not passed:
-            block_total = _accumulate(block)
+            block_total = accumulate(block)
             candidates = first <= start <= last
             own = found[0 if candidates else 1]
             best, promising = max(own[SQUARE], floor) if floor > 0.0 else own[SQUARE], False
@@ -277,7 +277,7 @@ def row_maxima(
     for row in range(rows.shape[0]):
         for t in range(sums.size):
             sums[t] = rows[row, t]
-        total = _accumulate(sums)
+        total = accumulate(sums)
         before = sums[first:]
         best = -np.inf
         for j in range(weights.size):

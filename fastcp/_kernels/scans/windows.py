@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime.jit import FUSED, kernel
-from .steps import BLOCK, _accumulate, _filter_block
+from .steps import BLOCK, _filter_block, accumulate
 
 # Windows up to this width share one buffer of prefix sums. Each wider one keeps a running sum.
 WIDEST_BUFFERED = 2**15
@@ -41,7 +41,7 @@ def prefix_sums(
     for low in range(0, out.size, BLOCK):
         block = out[low : min(low + BLOCK, x.size - start)]
         _filter_block(x, center, taps, edges, start + low, block)
-        block_total = _accumulate(block)
+        block_total = accumulate(block)
         for i in range(block.size):
             block[i] += before
         before += block_total

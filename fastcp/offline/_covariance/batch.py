@@ -39,7 +39,7 @@ def takes(hypotheses: Hypotheses, options: Options, n: int) -> bool:
 
 
 def test(hypotheses: Hypotheses, options: Options, values: Floats) -> tuple[dict[str, Any], np.ndarray]:
-    """As `RowTest.test_rows`."""
+    """The result's fields, and the rows that they hold for."""
     rows, done = ordinary_rows(values)
     n, level = rows.n, hypotheses.level
     centers = rows.summaries.means if level.level is None else np.full(len(rows), level.level)

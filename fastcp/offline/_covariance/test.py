@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
 from ..._design.background.model import Background
 from ..._design.background.request import BackgroundRequest
@@ -17,6 +18,7 @@ from ..._engine.backgrounds import adjust
 from ..._engine.marginal.ranks import GAUSSIAN
 from ..._engine.options import Options
 from ..._engine.residuals import Residuals
+from ..._engine.row_groups import Columns
 from ...noise import NoiseModel, White
 from ...noise._fits.plan import FitPlan
 from ...noise._process import Process, variance
@@ -43,11 +45,12 @@ class CovarianceTest:
         fields = self._constant(series) if series.spread == 0 else self._test(series)
         return fields | {"alpha": self.options.alpha, "background": background}
 
-    def takes_rows(self, n: int) -> bool:
-        return self.request.flat and batch.takes(self.hypotheses, self.options, n)
+    def takes_rows(self, sampling: Sampling, alone: bool) -> bool:
+        plain = self.request.flat and sampling.regular and not alone
+        return plain and batch.takes(self.hypotheses, self.options, sampling.n)
 
-    def test_rows(self, rows: Floats) -> tuple[dict[str, Any], np.ndarray]:
-        return batch.test(self.hypotheses, self.options, rows)
+    def test_rows(self, rows: Floats, sampling: Sampling, omit: bool) -> Columns:
+        return Columns.of(*batch.test(self.hypotheses, self.options, rows))
 
     def _test(self, series: Series) -> dict[str, Any]:
         noise = self.hypotheses.noise

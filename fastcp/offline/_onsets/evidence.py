@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,13 @@ from .survey import Survey
 class Evidence:
     """The law of a row is `bridge`, unless it is `from_quiet_start`. `quiet` has the laws of those.
 
-    `plain` is what `bridge` would be if the `survey` allowed for no slow noise.
+    `fits` are the laws from the whole rows and from their quiet starts, before any drift.
     """
 
     blocks: Blocks
     bridge: Bridge
     survey: Survey | None = None
-    plain: Bridge | None = None
+    fits: tuple[Bridge, Bridge] | None = None
     quiet: Bridge | None = None
     from_quiet_start: np.ndarray | bool = False
 
@@ -53,26 +54,34 @@ class Evidence:
             thresholds[self.from_quiet_start] = self.quiet.threshold(alpha)
         return thresholds
 
-    def without_slow_noise(self) -> "Evidence":
-        """From the whole series alone."""
-        return Evidence(self.blocks, self.plain or self.bridge)
+    def if_it(self, drifts: bool) -> "Evidence":
+        return self if self.fits is None else _stronger(self.blocks, self.survey, self.fits, drifts)
 
 
 def in_fitted_noise(blocks: Blocks, survey: Survey | None, freedom: float) -> Evidence:
-    """The stronger of the two fits. `freedom` is the share of the degrees that a background leaves."""
+    """`freedom` is the share of the degrees that a background leaves."""
     plain, quiet = (
         replace(bridge, sigma=bridge.sigma / math.sqrt(freedom))
         for bridge in (whole_bridge(blocks), quiet_bridge(blocks))
     )
-    whole = plain if survey is None else replace(plain, sigma=plain.sigma / survey.shares)
-    evidence = Evidence(blocks, whole, survey, plain)
+    return _stronger(blocks, survey, (plain, quiet), survey is not None and survey.drift.allowed)
+
+
+def _stronger(
+    blocks: Blocks, survey: Survey | None, fits: tuple[Bridge, Bridge], drifts: Any
+) -> Evidence:
+    """Of the two fits. The noise may wander in the rows that it `drifts` in."""
+    whole, quiet = fits
+    slow = survey if np.any(drifts) else None
+    whole = whole if slow is None else replace(whole, sigma=whole.sigma / slow.shares(drifts))
+    evidence = Evidence(blocks, whole, survey, fits)
     statistic = _statistic(blocks, quiet.sigma)
     # Slow noise in a quiet start is costly to weigh, and most of those lose whatever it shows.
-    sharpest = quiet if survey is None else at_its_sharpest(quiet, survey)
+    sharpest = quiet if slow is None else at_its_sharpest(quiet, slow)
     stronger = (sharpest.log_pvalue(statistic) < evidence.log_pvalue) & (blocks.quiet >= FEWEST_SAMPLES)
     if not stronger.any():
         return evidence
-    quiet = quiet[stronger] if survey is None else with_slow_noise(quiet, survey, stronger)
+    quiet = quiet[stronger] if slow is None else with_slow_noise(quiet, slow, stronger, drifts)
     still = quiet.log_pvalue(statistic[stronger]) < evidence.log_pvalue[stronger]
     stronger[stronger] = still
     return replace(evidence, quiet=quiet[still], from_quiet_start=stronger) if still.any() else evidence

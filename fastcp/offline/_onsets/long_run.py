@@ -25,6 +25,8 @@ _SELECTION = 0.5
 ENOUGH_BLOCKS = 2048
 # Schwarz's criterion drops weak correlations that still count in the long run: keep two lags.
 KEPT_LAGS = 2
+# A long-run deviation below this share of the spread is that of a series with no noise.
+_EXACT = 0.01
 
 
 def whole_bridge(blocks: Blocks) -> Bridge:
@@ -56,6 +58,11 @@ def _fit(blocks: Blocks, stops: Integers, lowest: int) -> Bridge:
         sigma = bridge.sigma / math.sqrt(blocks.width)
         between = (blocks.depth - blocks.coarse_depth) / (sigma * math.sqrt(n))
         bridge = Bridge(sigma, bridge.shift - between)
+    if (exact := bridge.sigma < _EXACT * blocks.rows.summaries.spreads).any():
+        # What one sample could add to the sums is no onset, however well the others are predicted.
+        sigma = bridge.sigma.copy()
+        sigma[exact] = np.maximum(sigma[exact], np.ptp(blocks.rows.values[exact], axis=1) / math.sqrt(n))
+        bridge = replace(bridge, sigma=sigma)
     # Each coefficient adds to the variance of log sigma, and the more so the slower the noise.
     slowness = np.maximum(noise.long_run_variances / noise.process_variances, 1.0)
     doubt = 1.0 + 2.0 * np.maximum(noise.orders, 1) * slowness

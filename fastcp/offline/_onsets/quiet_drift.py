@@ -1,6 +1,7 @@
 """The law from a quiet start, allowing for slow noise that so few samples cannot rule out."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,10 @@ def at_its_sharpest(quiet: Bridge, survey: Survey) -> Bridge:
     return replace(quiet, freedom=_inflated_freedom(quiet, survey))
 
 
-def with_slow_noise(quiet: Bridge, survey: Survey, chosen: np.ndarray) -> MixedBridge:
-    """For the `chosen` rows. A start that is too short or constant keeps its law."""
+def with_slow_noise(quiet: Bridge, survey: Survey, chosen: np.ndarray, drifts: Any) -> MixedBridge:
+    """For the `chosen` rows. Only a start that `drifts`, and is long enough to, gets another law."""
     n = survey.rows.n
-    numbers, sizes = np.flatnonzero(chosen), survey.quiet[chosen]
+    numbers, sizes = np.flatnonzero(chosen), (survey.quiet * drifts)[chosen]
     inflations = np.ones((sizes.size, slow_family(n, 1).knees.size))
     log_weights = np.full(inflations.shape, -np.inf)
     log_weights[:, 0] = 0.0

@@ -1,7 +1,6 @@
 """What the engine's test of a step says of the noise in which an onset is looked for."""
 
-from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +9,13 @@ from ..._core.rows import Rows
 from ..._core.series import summarise
 from ..._core.time.sampling import Sampling
 from ..._core.types import Integers
-from ..._design.change import Change
 from ..._design.shapes.steps import Steps
 from ..._engine import cautions
-from ..._engine.drift import SlowNoise
-from ..._engine.gaussian import in_fitted_noise
-from ..._engine.marginal.robust import looks_gaussian
 from ..._engine.options import Options
-from ..._engine.residuals import LONGEST_SKETCH, Sketch, are_gaussian, row_moments
-from ...calibration._evidence import ratio_discount
-from ...calibration._lattice import lattice_law
-from ...calibration._law import Law
+from ..._engine.residuals import LONGEST_SKETCH
+from ..._engine.row_trial import FittedRows
+from ..._engine.series_trial import SeriesTrial, in_fitted_noise
+from ..._engine.trial import Drift, Trial
 from ...noise._fits.autoregressive import highest_order
 from ...noise._fits.plan import FitPlan
 from .locator import Blocks
@@ -35,62 +30,75 @@ _LEAST_SHARE = 0.02
 _TEMPER = 0.85
 # A rise is no run of outliers if a median of so many samples keeps this share of it.
 _SHORTEST_RISE, _LASTING = 9, 0.8
+# An onset is all but never detected where a step has a larger p-value, so no drift is sought there.
+_WORTH_EXAMINING = 0.4
 
 
-class _BestSteps(NamedTuple):
-    """That of each row, as the engine's `Searched` describes it, with the noise beside it."""
+class Survey:
+    """Of `rows`, in which each value stands for `width` samples of those of `blocks`.
 
-    change: Change
-    evidence: Any
-    ratio: Any
-    wald: Any
-    law: Law
-    slow: SlowNoise
-    may_cycle: np.ndarray
+    It holds for the rows that are `done`, as one row always is.
+    """
 
+    def __init__(self, blocks: Blocks, policy: bool | None) -> None:
+        self.blocks, self.rows, self.width = blocks, blocks.rows, 1
+        if self.rows.n > LONGEST_SKETCH and blocks.count >= _FEWEST_SUMS // 4:
+            group = max(blocks.count // _FEWEST_SUMS, 1)
+            sums = blocks.sums[:, : blocks.count // group * group]
+            self.rows = Rows.holding(blocks.sign * sums.reshape(len(sums), -1, group).mean(axis=2))
+            self.width = blocks.width * group
+        self._steps = Steps.trimmed(self.rows.n, _TRIM, sign=blocks.sign)
+        self._options = Options(_WORTH_EXAMINING, blocks.sign, "formula", False, 0, drift=policy)
+        trial: Trial | None = None
+        self.done = np.zeros(1, bool)
+        if self.takes(self.rows.n):
+            trial = FittedRows.of(self._steps, self.rows.values, FitPlan(), self._options)
+            self.done = trial.done
+        if len(self.rows) == 1 and not self.done[0]:
+            trial, self.done = self.series_trial, np.ones(1, bool)
+        self._trial = trial and trial.with_drift(policy)
+        self.drift = self._trial.drift if self._trial else Drift(allowed=bool(policy))
 
-class Survey(ABC):
-    """Of `rows`, in which each value stands for `width` samples of those of `blocks`."""
+    @staticmethod
+    def takes(n: int) -> bool:
+        return n <= LONGEST_SKETCH and Steps.trimmed(n, _TRIM).fits_rows(highest_order(n))
 
-    def __init__(self, blocks: Blocks, rows: Rows, width: int) -> None:
-        self.blocks = blocks
-        self.rows = rows
-        self.width = width
-        self._steps = Steps.trimmed(rows.n, _TRIM, sign=blocks.sign)
+    @cached_property
+    def series_trial(self) -> SeriesTrial | None:
+        """Of the one row, unless that is constant."""
+        series = summarise(self.rows.values[0], Sampling(self.rows.n))
+        return (
+            in_fitted_noise(self._steps, series, FitPlan(), self._options, None)
+            if series.spread
+            else None
+        )
 
     @property
-    @abstractmethod
-    def _best(self) -> _BestSteps | None:
-        """None for a constant series."""
-
-    @property
-    @abstractmethod
-    def looks_gaussian(self) -> np.ndarray: ...
+    def looks_gaussian(self) -> np.ndarray:
+        return np.atleast_1d(self._trial is None or self._trial.gaussian)
 
     @property
     def quiet(self) -> Integers:
         """How many values of each row lie in its quiet start."""
         return np.minimum(self.blocks.quiet // self.width, self.rows.n)
 
-    @property
-    def shares(self) -> Any:
-        """What a slow component leaves of the best step's z-score."""
-        if (best := self._best) is None:
-            return 1.0
-        threshold = best.law.threshold(0.05)
-        largest = best.slow.largest_z(self._steps, best.change, best.ratio, best.wald, threshold)
-        shares = np.divide(largest, abs(best.evidence), np.ones(largest.size), where=best.evidence != 0)
-        return shares.clip(_LEAST_SHARE, 1.0) ** _TEMPER
+    def shares(self, drifts: Any) -> Any:
+        """What a slow component leaves of the best step's z-score, in the rows that it `drifts` in."""
+        return np.where(drifts, np.maximum(self.drift.share, _LEAST_SHARE) ** _TEMPER, 1.0)
 
-    def doubts(self, lost: np.ndarray) -> np.ndarray:
-        """The cautions of each row. `lost` marks alarms that only the slow noise prevents."""
-        flags = {}
-        if (best := self._best) is not None:
-            cyclic = best.may_cycle.copy()
-            if cyclic.any():
-                cyclic[cyclic] = cautions.have_cycles(best.slow.sketch.residuals()[cyclic])
-            flags = {cautions.CYCLE: cyclic, cautions.SLOW_ONSET: lost & best.slow.is_visible}
-        return cautions.listed(flags, len(self.rows))
+    def doubts(self, flags: dict[str, Any]) -> np.ndarray:
+        """The cautions of each row, with those of `flags`."""
+        trial, problem = self._trial, None
+        if trial is None or (isinstance(trial, SeriesTrial) and trial.noiseless):
+            return cautions.listed({}, len(self.rows))
+        if np.any(trial.examined) and (cyclic := trial.may_cycle).any():
+            cyclic[cyclic] = cautions.have_cycles(trial.sketch.residuals()[cyclic])
+            flags = {cautions.CYCLE: trial.each(cyclic, False)} | flags
+        if isinstance(trial, SeriesTrial) and trial.fit is not None:
+            problem = trial.fit.problem
+        doubts = cautions.listed(flags, len(self.rows))
+        doubts[0] += cautions.fit_in_doubt(problem)
+        return doubts
 
     def are_lasting(self, chosen: np.ndarray) -> np.ndarray:
         """Whether most of the rise is left once every value is the median of those around it."""
@@ -99,92 +107,3 @@ class Survey(ABC):
         width = max(self.blocks.width // self.width, 1)
         left, whole = (Blocks(one, self.blocks.sign, width, 1).depth for one in (smooth, rows))
         return left > _LASTING * whole
-
-
-class SeriesSurvey(Survey):
-    """Of one series, by the engine itself. `trial` is None if what is surveyed is constant."""
-
-    def __init__(self, blocks: Blocks) -> None:
-        (values,) = blocks.rows.values
-        width = 1
-        if values.size > LONGEST_SKETCH and blocks.count >= _FEWEST_SUMS // 4:
-            group = max(blocks.count // _FEWEST_SUMS, 1)
-            sums = blocks.sums[0, : blocks.count // group * group]
-            values = blocks.sign * sums.reshape(-1, group).mean(axis=1)
-            width = blocks.width * group
-        series = summarise(values, Sampling(values.size))
-        super().__init__(blocks, Rows.of(series), width)
-        options = Options(0.05, blocks.sign, "formula", False, 0)
-        self.trial = (
-            in_fitted_noise(self._steps, series, FitPlan(), options, None) if series.spread else None
-        )
-
-    @cached_property
-    def _best(self) -> _BestSteps | None:
-        if (trial := self.trial) is None:
-            return None
-        searched = trial.searched
-        assert searched is not None
-        return _BestSteps(
-            trial.found.best.change,
-            trial.evidence,
-            searched.ratio,
-            searched.wald,
-            trial.law,
-            SlowNoise(trial.sketch, trial.orders),
-            np.array([searched.fit.size >= 2]),
-        )
-
-    @property
-    def looks_gaussian(self) -> np.ndarray:
-        return np.array([self.trial is None or looks_gaussian(self.trial)])
-
-    def doubts(self, lost: np.ndarray) -> np.ndarray:
-        trial = self.trial
-        if trial is None or trial.fit is None or trial.noiseless:
-            return cautions.listed({}, 1)
-        doubts = super().doubts(lost)
-        doubts[0] += cautions.fit_in_doubt(trial.fit.problem)
-        return doubts
-
-
-class BatchSurvey(Survey):
-    """Of many short series in one kernel. A row that is not `done` needs a survey of its own."""
-
-    def __init__(self, blocks: Blocks) -> None:
-        rows = blocks.rows
-        super().__init__(blocks, rows, 1)
-        no_scores = np.empty((len(rows), 0))
-        self._fits = self._steps.fit_rows(rows.values, (0, highest_order(rows.n)), no_scores)
-        self.done = self._fits.bests.done
-        best = self._fits.bests.found.best
-        boxes = np.column_stack([best.change.start, np.full(len(rows), rows.n)])
-        sizes = np.where(self.done, best.size / rows.summaries.spreads, 0.0)
-        self._sketch = Sketch(rows.standardised(), boxes, sizes, self._steps.background, rows.n)
-
-    @staticmethod
-    def takes(n: int) -> bool:
-        return n <= LONGEST_SKETCH and Steps.trimmed(n, _TRIM).fits_rows(highest_order(n))
-
-    @cached_property
-    def _best(self) -> _BestSteps:
-        fits, n = self._fits, self.rows.n
-        lags = np.arange(fits.null_predictors.shape[1])
-        orders = ((fits.null_predictors != 0) * lags).max(axis=1).clip(1, n // 4)
-        return _BestSteps(
-            fits.bests.found.best.change,
-            ratio_discount(n, fits.wald, fits.score, fits.ratio) * fits.wald,
-            fits.ratio,
-            fits.wald,
-            lattice_law(self._steps, fits.null_predictors),
-            SlowNoise(self._sketch, orders),
-            fits.orders >= 2,
-        )
-
-    @property
-    def looks_gaussian(self) -> np.ndarray:
-        sketch = self._sketch
-        before = -sketch.sizes * self._fits.bests.found.best.change.width / sketch.n
-        levels = np.column_stack([before, before + sketch.sizes])
-        taps = np.ascontiguousarray(self._fits.predictors)
-        return are_gaussian(row_moments(sketch.rows, sketch.changes.astype(np.int64), levels, taps))

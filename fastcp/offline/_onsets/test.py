@@ -1,7 +1,6 @@
 """The test for an onset. It works on rows of series, of which a single series is the only one."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +9,7 @@ from scipy import special
 
 from ..._core.rows import Rows, ordinary_rows
 from ..._core.series import Series
+from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
 from ..._design.background.request import BackgroundRequest
 from ..._engine import cautions
@@ -17,6 +17,7 @@ from ..._engine.backgrounds import adjust
 from ..._engine.marginal.ranks import GAUSSIAN, RANKS, ranks
 from ..._engine.marginal.robust import stand_in_for
 from ..._engine.options import Options
+from ..._engine.row_groups import Columns
 from ..._kernels.scans.blocks import write_partial_sums
 from ...calibration._bridge import Bridge, white_bridge
 from ...noise._fits.plan import FitPlan
@@ -26,14 +27,12 @@ from .locator import Blocks, Locations, default_block
 from .long_run import ENOUGH_BLOCKS
 from .outliers import without_outliers
 from .simulated import normal_scores, refitted_law, white_law
-from .survey import BatchSurvey, SeriesSurvey, Survey
+from .survey import Survey
 
 # With fewer blocks, the three lowest are no longer a quiet start.
 _FEWEST_LONGER_BLOCKS = 12
 # A rise with this p-value needs no help from ranks, which would cap it.
 _PLAIN = 0.05
-
-Surveyor = Callable[[Blocks], Survey] | None
 
 
 @dataclass(frozen=True)
@@ -52,22 +51,25 @@ class OnsetTest:
         series, background, size = adjust(series, self.request, FitPlan(), self.options.keep_scores)
         return replace(self, freedom=1.0 - size / series.n)._test(series) | {"background": background}
 
-    def takes_rows(self, n: int) -> bool:
+    def takes_rows(self, sampling: Sampling, alone: bool) -> bool:
+        n = sampling.n
+        if alone or not sampling.regular:
+            return False
         if not self.request.flat or self.options.robust or self.options.calibration == "simulate":
             return False
         count = n // (self.block or default_block(n))
         if count < max(self.lowest, 2):  # each series gets the error as its own
             return False
-        return not self._fits_noise or (count < ENOUGH_BLOCKS and BatchSurvey.takes(n))
+        return not self._fits_noise or (count < ENOUGH_BLOCKS and Survey.takes(n))
 
-    def test_rows(self, rows: Floats) -> tuple[dict[str, Any], np.ndarray]:
+    def test_rows(self, rows: Floats, sampling: Sampling, omit: bool) -> Columns:
         held, done = ordinary_rows(rows)
-        sides = self._sides(held, BatchSurvey)
+        sides = self._sides(held, True)
         strongest = np.argmin([evidence.log_pvalue for evidence in sides], axis=0)
         columns: dict[str, Any] = {}
         for side, evidence in enumerate(sides):
             own = strongest == side
-            if isinstance(evidence.survey, BatchSurvey):
+            if evidence.survey is not None:
                 done &= evidence.survey.done
             done &= ~(own & self._needs_ranks(evidence))
             found = self._columns(evidence, evidence.blocks, np.exp(self._log_pvalue(evidence)))
@@ -78,16 +80,17 @@ class OnsetTest:
                 if side:
                     columns[name][own] = column[own]
                 columns.setdefault(name, column)
-        return {"route": GAUSSIAN, "background": None, "scores": None} | self._settings | columns, done
+        shared = {"route": GAUSSIAN, "background": None, "scores": None} | self._settings
+        return Columns.of(shared | columns, done)
 
     def _test(self, data: Series) -> dict[str, Any]:
-        evidence = self._strongest(data, SeriesSurvey)
+        evidence = self._strongest(data, True)
         series, route = self._stand_in(data, evidence)
         if series is data:
             tester, blocks, unit = self, evidence.blocks, 1.0
         else:  # ranks cap the onset, so it is located and sized on the data
             tester = replace(self, sigma=None)  # it is not that of the ranks
-            evidence = tester._strongest(series, SeriesSurvey)
+            evidence = tester._strongest(series, True)
             blocks, unit = self._tamed(data, series, evidence.blocks)
         pvalue, alpha = tester._calibrate(series, evidence) if data.spread else (1.0, None)
         columns = self._columns(evidence, blocks, np.array([pvalue]), alpha)
@@ -111,8 +114,14 @@ class OnsetTest:
         if evidence.survey is None:
             doubts = cautions.listed({}, count)
         else:
-            was_detected = self._log_pvalue(evidence.without_slow_noise()) <= math.log(alpha)
-            doubts = evidence.survey.doubts(was_detected & ~detected)
+            drift, flags = evidence.survey.drift, {}
+            if (lost := ~detected & drift.allowed & drift.visible).any():
+                flags[cautions.SLOW] = lost & (
+                    self._log_pvalue(evidence.if_it(False)) <= math.log(alpha)
+                )
+            if self.options.drift is None and (tied := detected & np.logical_not(drift.allowed)).any():
+                flags[cautions.DRIFT] = tied & (self._log_pvalue(evidence.if_it(True)) > math.log(alpha))
+            doubts = evidence.survey.doubts(flags)
         return vars(self._locate(blocks, detected)) | {
             "detected": detected,
             "statistic": evidence.statistic,
@@ -190,9 +199,9 @@ class OnsetTest:
         if not (series.spread and self._needs_ranks(evidence)[0]):
             return series, GAUSSIAN
         survey = evidence.survey
-        if not isinstance(survey, SeriesSurvey) or survey.trial is None or survey.width > 1:
+        if survey is None or survey.width > 1 or survey.series_trial is None:
             return ranks(series), RANKS
-        stand_in = stand_in_for(survey.trial)
+        stand_in = stand_in_for(survey.series_trial)
         return series.holding(stand_in.series.values), stand_in.route
 
     def _tamed(self, data: Series, stand_in: Series, like: Blocks) -> tuple[Blocks, float]:
@@ -203,17 +212,19 @@ class OnsetTest:
         own, other = (float(np.diff(one.values[quiet]).std()) or 1.0 for one in (tamed, stand_in))
         return Blocks(Rows.of(tamed), *layout), own / other
 
-    def _strongest(self, series: Series, surveyor: Surveyor) -> Evidence:
-        sides = self._sides(Rows.of(series), surveyor if series.spread else None)
+    def _strongest(self, series: Series, surveys: bool) -> Evidence:
+        sides = self._sides(Rows.of(series), surveys and series.spread > 0)
         return min(sides, key=lambda evidence: evidence.log_pvalue[0])
 
-    def _sides(self, rows: Rows, surveyor: Surveyor) -> list[Evidence]:
+    def _sides(self, rows: Rows, surveys: bool) -> list[Evidence]:
         width = self._width(rows.n)
-        return [self._evidence(Blocks(rows, sign, width, self.lowest), surveyor) for sign in self._signs]
+        return [self._evidence(Blocks(rows, sign, width, self.lowest), surveys) for sign in self._signs]
 
-    def _evidence(self, blocks: Blocks, surveyor: Surveyor) -> Evidence:
+    def _evidence(self, blocks: Blocks, surveys: bool) -> Evidence:
         if self._fits_noise:
-            return in_fitted_noise(blocks, surveyor(blocks) if surveyor else None, self.freedom)
+            return in_fitted_noise(
+                blocks, Survey(blocks, self.options.drift) if surveys else None, self.freedom
+            )
         if self.options.calibration == "paper":
             return Evidence(blocks, Bridge(self.sigma or blocks.quiet_sigma))
         return Evidence(blocks, white_bridge(self.sigma, blocks.rows.n))
@@ -229,7 +240,7 @@ class OnsetTest:
         unadjusted = replace(self, freedom=1.0)
 
         def refitted(drawn: Series) -> float:
-            return float(self._log_pvalue(unadjusted._strongest(drawn, None))[0])
+            return float(self._log_pvalue(unadjusted._strongest(drawn, False))[0])
 
         if self.sigma is None:
             law = refitted_law(series, refitted, self.options.rng)

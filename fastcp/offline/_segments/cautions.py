@@ -13,10 +13,6 @@ WANDERS = (
     "The noise wanders so far that only an abrupt or a very large change can be told from it; if it has "
     "no drift, say drift=False, or give its model as noise=."
 )
-DRIFT = (
-    "A slow drift of the noise would explain some of these changes about as well; to report only what "
-    "no drift explains, say drift=True."
-)
 SPIKY = "Over a tenth of the samples were set aside as spikes; to keep them, try min_size=1."
 # Noise wanders if the series spans fewer of its correlation times, and it holds this many samples.
 _FEWEST_SPANS, _SHORTEST = 20.0, 16
@@ -37,7 +33,7 @@ def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
             # Half the long-run variance, over the variance, is the correlation time.
             wanders = channel.n * noise.weights.bulk * variance < _FEWEST_SPANS * 0.5
             found += [WANDERS] * bool(wanders and problem.drift is not False)
-            found += [DRIFT] * bool(state.selections[number].tied and state.changes.number > 0)
+            found += [cautions.DRIFT] * bool(state.selections[number].tied and state.changes.number > 0)
         if state.changes.number and not problem.checks_tails:
             errors = _first_errors(state, number)
             found += [cautions.NOT_GAUSSIAN] * (not are_gaussian(moments_of(errors[None]))[0])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.types import Floats
+from ..._kernels.ar.row_models import autocovariances
 from ..._kernels.streams import fields as f
 from ..._kernels.streams.filters import forget
 from .noise import Noise
@@ -23,7 +23,8 @@ def assembled(noises: list[Noise], arl: float) -> Streams:
     covariances = np.empty(0)
     for s, noise in enumerate(noises):
         if not s or noise is not noises[s - 1]:
-            covariances = _autocovariances(noise.phi)
+            predictor, lags = np.append(1.0, -noise.phi), np.array([noise.phi.size])
+            (covariances,) = autocovariances(predictor[None], lags, np.ones(1), predictor.size)
         streams.noise[s, f.PHI, : noise.phi.size] = noise.phi
         streams.noise[s, f.COVARIANCE, : covariances.size] = covariances
         streams.samples[s, f.RECENT : f.RECENT + noise.knots.size] = noise.knots
@@ -31,11 +32,3 @@ def assembled(noises: list[Noise], arl: float) -> Streams:
     streams.noise[:, f.STEP] = 1.0
     streams.noise[:, f.STEP, 1:] -= streams.noise[:, f.PHI, :-1].cumsum(axis=1)
     return streams
-
-
-def _autocovariances(phi: Floats) -> Floats:
-    """At lags 0 to p, for unit innovations: the Yule-Walker equations, solved for them."""
-    equations, lags = np.eye(phi.size + 1), np.arange(phi.size + 1)
-    for j, coefficient in enumerate(phi, 1):
-        equations[lags, abs(lags - j)] -= coefficient
-    return np.linalg.solve(equations, 1.0 * (lags == 0))
