@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from . import offline
 from ._core.lazy import lazy_names
+from ._design.background.periods import Span
 from .noise import (
     AR,
     ARMA,
@@ -88,6 +89,7 @@ __all__ = [
     "RationalSpectrum",
     "Segmentation",
     "Segmentations",
+    "Span",
     "SquaredExponential",
     "StationarityResult",
     "Triangular",

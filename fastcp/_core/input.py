@@ -14,7 +14,9 @@ from .frames import FIRST_AXIS, as_labels, read_frame
 from .pieces import PIECE, SHORTEST_PIECE, Piece, Pieces, as_kernel_input, is_dask
 from .series import Series, summarise, summarise_pieces
 from .time.axis import SeveralSeriesError, TimeAxis, from_labels, from_times
+from .time.labels import as_dates
 from .time.sampling import Sampling
+from .time.times import as_times, wall_clock
 from .types import Data, Floats, Integers
 from .warning import warn
 
@@ -51,6 +53,7 @@ class Input:
         if array.size == 0:
             raise ValueError(f"x must hold at least one series, but has shape {array.shape}")
         self._index = self._labels = frame.labels[self.axis]
+        self._times, self._name = times, frame.name
         if times is None:
             self.time = frame.time or axis_of(self._index, self.length)
         else:
@@ -69,6 +72,40 @@ class Input:
             return self.time.seconds
         own = axis_of(self._index, self.length)
         return own.seconds if own.order is None else None
+
+    def local_seconds(self) -> Floats | None:
+        """Since the first sample, by the clocks of its time zone, if those were changed on the way."""
+        if (dates := as_dates(self._labels if self._times is None else self._times)) is None:
+            return None
+        wall, elapsed = wall_clock(dates), as_times(dates)
+        if not np.ptp(wall - elapsed):
+            return None
+        wall = wall if self.time.order is None else wall[self.time.order]
+        return (wall - wall[0]) / np.timedelta64(1, "s")
+
+    @property
+    def all_labels(self) -> Any:
+        """In the order of the input, or None."""
+        return self._labels
+
+    @property
+    def all_names(self) -> list[Any] | None:
+        """Those of a table's columns, or that of a series, or None."""
+        return (
+            list(self.names) if self.names is not None else None if self._name is None else [self._name]
+        )
+
+    @property
+    def time_unit(self) -> str:
+        if self._times is None:
+            return "sample"
+        return "second" if self.time.seconds is not None else "unit of times"
+
+    def labels_at(self, places: Integers) -> Any:
+        """Of these rows of the input."""
+        if self._labels is None or hasattr(self._labels, "dtype"):
+            return None if self._labels is None else self._labels[places]
+        return [self._labels[place] for place in places.tolist()]
 
     def label(self, position: int) -> Any:
         """That of the sample at `position` in order of time: its index, its time, or else its place."""

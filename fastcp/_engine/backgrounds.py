@@ -33,6 +33,8 @@ class FittedBackground:
         The length of each cycle, in samples.
     coefficients : ndarray
         The effect of one unit of each covariate.
+    coefficient_errors : ndarray
+        Their standard errors, from `segment`. The other detectors leave it empty.
     """
 
     slope: Any = 0.0
@@ -40,6 +42,7 @@ class FittedBackground:
     coefficients: Any = field(default_factory=lambda: np.empty(0))
     # Takes the fitted terms from the samples that exist, for plots. None if no scores are kept.
     _without_terms: Any = field(default=None, repr=False)
+    coefficient_errors: Any = field(default_factory=lambda: np.empty(0))
 
 
 NO_BACKGROUND = FittedBackground()
@@ -62,10 +65,14 @@ def stacked(fits: list[FittedBackground | None], shape: tuple[int, ...]) -> Fitt
     width = max((fit.coefficients.size for fit in present.values()), default=0)
     slopes = np.full(count, np.nan)
     coefficients = np.full((count, width), np.nan)
+    errors = np.full(
+        (count, width * any(fit.coefficient_errors.size for fit in present.values())), np.nan
+    )
     periods, curves = np.full((2, count), None)
     for number, fit in present.items():
         slopes[number] = fit.slope
         coefficients[number, : fit.coefficients.size] = fit.coefficients
+        errors[number, : fit.coefficient_errors.size] = fit.coefficient_errors
         periods[number] = fit.periods
         curves[number] = fit._without_terms
     distinct = {fit.periods for fit in present.values()} or {()}
@@ -74,6 +81,7 @@ def stacked(fits: list[FittedBackground | None], shape: tuple[int, ...]) -> Fitt
         distinct.pop() if len(distinct) == 1 else periods.reshape(shape),
         coefficients.reshape((*shape, width)),
         curves.reshape(shape),
+        errors.reshape((*shape, errors.shape[1])),
     )
 
 

@@ -66,6 +66,12 @@ class SlowNoise:
     def is_needed(self) -> np.ndarray:
         return self.gain > SLOW_PARAMETERS * math.log(self.sketch.n)
 
+    @property
+    def short_order(self) -> int:
+        """That of the AR beside the first row's best slow component."""
+        best = 1 + self.criteria.changed[0, 1:].argmin()
+        return np.trim_zeros(self.criteria.predictors[0, best], "b").size - 1
+
     def largest_z(self, shape: Shape, change: Change, ratio: Any, wald: Any, threshold: Any) -> Floats:
         """The most that a change is worth, whose AR fits gave this likelihood `ratio` and z-score.
 

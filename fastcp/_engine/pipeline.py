@@ -23,7 +23,7 @@ from .._design.background.request import BackgroundRequest
 from .._design.shapes.shape import Candidate, Shape
 from ..calibration._law import Law
 from ..calibration._shapes import form_for
-from ..noise import NoiseModel, White
+from ..noise import AR, NoiseModel, White
 from ..noise._fits.plan import FitPlan
 from ..noise._process import Process
 from . import cautions
@@ -146,7 +146,15 @@ class ShapeTest(ABC):
         return in_known_noise(shape, series, self.noise, self.options, self.published)
 
     def _with_drift(self, trial: SeriesTrial) -> SeriesTrial:
-        return trial.with_slow_model(self.options.drift) if self.options.drifts(self.noise) else trial
+        if not self.options.drifts(self.noise):
+            return trial
+        if self.options.drift is not False:
+            return trial.with_slow_model(self.options.drift)
+        if not trial.slow.is_needed[0] or trial.series.sampling.step is None:
+            return trial
+        # A long autoregression would stand in for the drift, so only the lags beside that are fitted.
+        short = replace(self.noise, model=AR((0.0,) * max(trial.slow.short_order, 1)))  # type: ignore[type-var]
+        return replace(self, noise=short)._run(trial.shape, trial.series)
 
     def _takes(self, n: int, gappy: bool) -> bool:
         noise, options = self.noise, self.options
@@ -208,7 +216,7 @@ class ShapeTest(ABC):
         found = sized(values, trial, detected)
         done = trial.done & (found.best.size_se > 0)
         done &= first.done[chosen] | ~found.gaussian | bool(options.robust)
-        done &= detected | ~hide_a_level(first, chosen, found.limits)
+        done &= ~hide_a_level(first, chosen, found.limits, detected)
         sampling = Sampling(first.shape.n)
         return self._outcome(trial, verdict, RANKS, found.best, found.models, sampling), done
 
@@ -235,7 +243,7 @@ class ShapeTest(ABC):
         if np.any(drift.allowed):
             lost = drift.allowed & drift.visible & ~alarms
             flags[cautions.SLOW] = lost & (trial.verdict_if(False).pvalue <= alpha)
-        if np.any(detected & (drift.share < 1.0)):
+        if options.drift is None and np.any(detected & (drift.share < 1.0)):
             flags[cautions.DRIFT] = detected & (trial.verdict_if(True).pvalue > alpha)
         return Outcome(
             best,

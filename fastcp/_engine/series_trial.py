@@ -149,7 +149,7 @@ class SeriesTrial(Trial):
         shape, series, plan, trial = self.shape, self.series, self.plan, self
         assert plan is not None and self.searched is not None
         wider, found = self.searched.fit, self.found
-        if policy is not False and plan.burn_in is None:
+        if plan.burn_in is None:
             change, residuals = found.best.change, self.residuals
             models = self.slow.models(residuals.series, change, residuals.process.predictor)
             wider = widened(series, shape.background, change, wider, models)

@@ -56,7 +56,7 @@ class Trial(ABC):
 
     def with_drift(self, policy: bool | None) -> Self:
         """For the default noise. Without a `policy`, a drift is allowed for where it is needed."""
-        if policy is False or not np.any(self.examined):
+        if not np.any(self.examined):
             return self
         change, ratio, wald, evidence, threshold = self._fits
         slow = self.slow
@@ -64,7 +64,10 @@ class Trial(ABC):
         shares = np.minimum(largest / np.maximum(abs(evidence), 1e-300), 1.0)
         needed = self.each(slow.is_needed, False)
         drift = Drift(
-            self.each(shares, 1.0), policy or needed, needed, self.each(slow.is_visible, False)
+            self.each(shares, 1.0),
+            needed if policy is None else policy,
+            needed,
+            self.each(slow.is_visible, False),
         )
         return self.but(drift=drift)
 

@@ -153,6 +153,13 @@ DETECTORS: dict[str, tuple[str, dict[str, Any]]] = {
             },
             "robust": {**_ROBUST, "help": "whether to allow for tails (default: with fitted noise)"},
             **_DRIFT,
+            "alternative": _choice(_SIDES, "report all changes (default), the rises or the falls"),
+            "at": {
+                "action": "append",
+                "metavar": "PLACE",
+                "help": "test exactly this position from 0, date or label; may be repeated",
+            },
+            "scale": _choice("auto linear log", "whether to take logs (default: where noise grows)"),
             **_TREND,
             **_BACKGROUND,
         },

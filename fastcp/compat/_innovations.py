@@ -96,7 +96,7 @@ def learn_noise(signal: Floats, noise: Noise) -> Models:
     """A model for each channel: the given one, or one fitted together with the changes of level."""
     if isinstance(checked := check_noise(noise), NoiseModel):
         return (checked,) * signal.shape[1]
-    return tuple(segment(signal, checked, trend="none").noise)
+    return tuple(segment(signal, checked, trend="none", scale="linear").noise)
 
 
 def whitened(signal: Floats, models: Models, *, known: bool) -> Innovations:

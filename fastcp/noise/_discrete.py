@@ -27,6 +27,7 @@ from ._model import NEGLIGIBLE_EXPONENT, NoiseModel
 # A fit keeps each reflection coefficient within tanh of this: about 2e-7 short of 1.
 _REFLECTION_LIMIT = 8.0
 _LAGS_CHECKED_AT_ONCE = 2048
+_LONGEST_PRINTED = 3
 
 
 @dataclass(frozen=True)
@@ -188,6 +189,15 @@ class AR(_Recursive):
         regular = self._banded(sampling.n)
         return (
             regular if sampling.regular or not self.phi else with_gaps(regular, self._system(), sampling)
+        )
+
+    def __str__(self) -> str:
+        """A long model as a summary. Its `repr` has every coefficient."""
+        if len(self.phi) <= _LONGEST_PRINTED:
+            return repr(self)
+        return (
+            f"AR noise of order {len(self.phi)}, with a standard deviation of {self._variance**0.5:.3g} "
+            f"and a correlation time of {self.long_run_variance / self._variance / 2:.3g} samples"
         )
 
     def _scaled(self, ratio: float) -> "AR":

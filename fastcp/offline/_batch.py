@@ -12,6 +12,7 @@ from .._core.pieces import PIECE, as_kernel_input, is_dask
 from .._core.series import Series
 from .._core.time.sampling import Sampling
 from .._core.types import Floats
+from .._design.background.request import BackgroundRequest
 from .._engine.options import Options
 from .._engine.row_groups import Columns
 from ._reordering import with_cautions
@@ -24,6 +25,9 @@ SomeResult = TypeVar("SomeResult", bound=Result)
 class Test(Protocol):
     @property
     def options(self) -> Options: ...
+
+    @property
+    def request(self) -> BackgroundRequest: ...
 
     def __call__(self, series: Series) -> dict[str, Any]:
         """The fields of the result."""
@@ -58,7 +62,7 @@ def run(
     else:
         (found,) = parts[0].results.values()
         result = kind(**found, label=None if found["index"] is None else data.label(found["index"]))
-    result = with_cautions(result, data.time.cautions)
+    result = with_cautions(result, data.time.cautions + test.request.cautions)
     return result if data.time.order is None else result._put_back(data.time.order, data.axis)
 
 

@@ -121,7 +121,13 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.datetime64):
         return str(np.datetime_as_string(value, unit="auto"))
     if isinstance(value, FittedBackground):
-        return {name: _plain(getattr(value, name)) for name in ("slope", "periods", "coefficients")}
+        names = (
+            "slope",
+            "periods",
+            "coefficients",
+            *["coefficient_errors"] * bool(value.coefficient_errors.size),
+        )
+        return {name: _plain(getattr(value, name)) for name in names}
     if isinstance(value, np.timedelta64):
         return str(value)
     if is_dask(value):

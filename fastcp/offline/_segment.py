@@ -9,18 +9,27 @@ import numpy as np
 from .._core import arguments, work
 from .._core.frames import FIRST_AXIS
 from .._core.input import Input
-from .._core.types import Data
+from .._core.types import Alternative, Data
 from .._design.background.request import read_background, read_trend
-from .._engine.options import fewest_samples, read_drift, read_min_shift, read_noise, read_robust
+from .._engine.marginal.scale import read_scale
+from .._engine.options import (
+    fewest_samples,
+    read_drift,
+    read_min_shift,
+    read_noise,
+    read_robust,
+    read_sign,
+)
 from .._kernels.partition.piecewise import LEVEL, SLOPE
 from ..noise import Estimated, NoiseModel
 from ..noise._fits.plan import takes_any_times
 from ._reordering import with_cautions
 from ._segments.batch import each_alone, together
-from ._segments.cycles import FEWEST_CYCLES
 from ._segments.job import Job
+from ._segments.places import read_places
 from ._segments.problem import Problem
-from ._segments.result import Segmentation, Segmentations
+from ._segments.reporting import Choice
+from ._segments.result import Naming, Segmentation, Segmentations
 
 __all__ = ["Segmentation", "Segmentations", "segment"]
 
@@ -36,9 +45,12 @@ def segment(
     min_size: int = 2,
     kinds: str | Collection[str] = ("level", "slope"),
     min_shift: float | str = 0.0,
+    alternative: Alternative = "two-sided",
+    at: Any = None,
     jointly: bool = True,
     robust: str | bool = "auto",
     drift: str | bool = "auto",
+    scale: str = "auto",
     trend: str | bool | None = "auto",
     period: Any = None,
     covariates: Data = None,
@@ -65,15 +77,20 @@ def segment(
     alpha : float
         The chance of any false change.
     n_changes : int, optional
-        Return exactly this many changes, significant or not. It cannot go with `min_shift`, or with
-        changes of variance.
+        Return exactly this many changes, significant or not. It cannot go with `min_shift`,
+        `alternative` or changes of variance.
     min_size : int
         The fewest samples in a segment. Unless it is 1, spikes are set aside.
     kinds : collection of {"level", "slope", "variance"}
         What may change. If "variance" is added to the others, it takes half of `alpha`.
     min_shift : float or str
         The smallest change of level worth reporting, in the data's units or as in "5%". A bend counts
-        for what it adds over the shorter of its two segments.
+        for what it adds over the shorter of its two segments. Smaller ones stay in the fit.
+    alternative : {"two-sided", "greater", "less"}
+        Whether to report all changes, the rises or the falls. The others stay in the fit.
+    at : list, optional
+        Fit and test exactly these steps, or with ``kinds="slope"`` bends. A whole number is a position
+        if it can be one, and anything else a label. A date or time means the first sample from it on.
     jointly : bool
         With True the columns change together, though each has its own noise, lines, cycles and gaps.
         With False each column is its own series. The columns of a Dask array are then segmented on the
@@ -86,12 +103,15 @@ def segment(
         changes in place; where a drift would do about as well, the changes come with a caution. True
         reports only what no drift explains. False draws as changes whatever lasts beyond about a
         twentieth of the series.
+    scale : {"auto", "linear", "log"}
+        "auto" takes logs of data that are not negative, where the noise or the cycles grow with the
+        level. It takes none with a given `noise`, `covariates` or ``trend="linear"``.
     trend : {"auto", "linear", "none"}
         "linear" is one straight line under all the segments and "none" makes them flat, so both rule
         out bends. True means "linear", and False or None "none".
     period : number, timedelta, str or list, optional
-        The length of a cycle to fit, in samples or as in "1D", or several such. By default, as with
-        "auto", cycles are found; "none" fits none.
+        The length of a cycle to fit, in samples, as a `Span` or as in "1D", or several. By default,
+        as with "auto", cycles are found; "none" fits none.
     covariates : array_like, optional
         Known drivers of the series, with a row for each sample. Their effects are fitted.
     times : array_like, optional
@@ -132,9 +152,15 @@ def segment(
     sloped = _TRENDS[read_trend(trend)]
     mask, variances = _read_kinds(kinds, sloped)
     count = None if n_changes is None else arguments.count(n_changes, "n_changes", 0)
-    least = read_min_shift(min_shift)
-    if count is not None and (least.size or variances):
-        raise ValueError('n_changes cannot go with min_shift or kinds="variance"; leave one of them out')
+    choice, logs = Choice(read_min_shift(min_shift), read_sign(alternative)), read_scale(scale)
+    if logs is None and (noise is not None or covariates is not None or sloped):
+        logs = False
+    if count is not None and (choice.least.size or choice.sign or variances):
+        raise ValueError(
+            'n_changes cannot go with min_shift, alternative or kinds="variance"; leave one of them out'
+        )
+    if at is not None and (count is not None or variances):
+        raise ValueError('at cannot go with n_changes or kinds="variance"; leave one of them out')
     if not isinstance(jointly, bool | np.bool_):
         raise TypeError(f"jointly must be True or False, not {jointly!r:.60}")
     arguments.choice(errors, "errors", ("raise", "report"))
@@ -148,24 +174,33 @@ def segment(
     data = Input(x, times, nan_policy, axis, fewest_samples(plan), takes_any_times(plan))
     if len(data.shape) > 1:
         raise ValueError(f"x must be a series or a table of channels, not of {len(data.shape) + 1} axes")
-    finds_cycles = period is None or (isinstance(period, str) and period == "auto")
-    request = read_background(data, "none", None if finds_cycles else period, covariates)
-    request = replace(request, spare=1, fewest_cycles=FEWEST_CYCLES)
-    job = Job(data.reader, data.axis, problem, request, finds_cycles, variances, least)
+    request = read_background(data, "none", "auto" if period is None else period, covariates)
+    problem = problem if at is None else replace(problem, at=read_places(at, data))
+    job = Job(data.reader, data.axis, problem, replace(request, spare=1), variances, choice, logs)
     with work.using(workers, progress, "segment", data.rows.size):
         if jointly:
             with work.counting("rounds"):
-                return _labelled(together(job, data.rows), data)
+                return _labelled(together(job, data.rows), data, request.cautions, data.all_names)
         results = each_alone(job, data.rows, reports and bool(data.shape))
     names = range(len(results)) if data.names is None else data.names
     return Segmentations(
-        tuple(_labelled(one, data) for one in results), tuple(names), data.axis, reports
+        tuple(_labelled(one, data, request.cautions) for one in results),
+        tuple(names),
+        data.axis,
+        reports,
     )
 
 
-def _labelled(result: Segmentation, data: Input) -> Segmentation:
+def _labelled(
+    result: Segmentation, data: Input, cautions: tuple[str, ...], channels: Any = None
+) -> Segmentation:
     result.labels[:] = map(data.label, result.labels)
-    result = with_cautions(result, data.time.cautions)
+    if data.all_labels is not None or channels is not None:
+        positions = np.union1d(result._profiles.positions, result.indices)
+        positions = positions if data.time.order is None else np.sort(data.time.order[positions])
+        naming = Naming(positions, data.labels_at(positions), channels, data.time_unit)
+        result = replace(result, _naming=naming)
+    result = with_cautions(result, data.time.cautions + cautions)
     return result if data.time.order is None else result._put_back(data.time.order, data.axis)
 
 

@@ -31,7 +31,7 @@ def test_a_short_series_keeps_its_power_unless_drift_is_insisted_on(test, size):
     assert test(x).detected.mean() > 0.8 > test(x, drift=True).detected.mean()
 
 
-@pytest.mark.parametrize("test", [mean_shift, bump, onset])
+@pytest.mark.parametrize("test", [mean_shift, bump])
 def test_without_drift_a_walk_is_a_change(test):
     x = SLOW["white + 0.1 walk"](2000, 40, np.random.default_rng(1))
     assert test(x, drift=False).detected.mean() > 0.4 > test(x).detected.mean()

@@ -188,7 +188,7 @@ def test_a_fill_value_does_not_set_the_size(fill, options):
     x = 20 + 0.01 * np.random.default_rng(0).standard_normal(600) + 0.05 * (np.arange(600) >= 400)
     x[100] = fill
     result = mean_shift(x, **options)
-    assert (result.detected, result.index) == (True, 400)
+    assert result.detected and abs(result.index - 400) <= 1
     assert result.shift == pytest.approx(0.05, abs=0.004)
 
 

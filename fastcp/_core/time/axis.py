@@ -8,12 +8,16 @@ import numpy as np
 
 from ..types import Data, Integers
 from .calendars import HOUR, clock_grid, grid_but_for_strays, loose_grid, month_grid, on_a_timetable
-from .labels import are_falling_times, are_unread_dates, as_dates
+from .labels import are_falling_times, are_unread_dates, as_dates, come_in_runs
 from .sampling import Sampling
 from .times import as_ticks, as_times, read_times, wall_clock
 
 REPEATS = (
     "Some dates repeat, and each row counts as a sample; if they belong to several series, use by_group."
+)
+RUNS = (
+    "The labels repeat, and each row counts as a sample, though repeats are seldom independent; take "
+    "the median for each label first."
 )
 UNEVEN = (
     "The dates are unevenly spaced, but each row counts as one step; to use their spacing, pass them as "
@@ -103,7 +107,7 @@ def from_labels(labels: Any, n: int) -> TimeAxis:
         return plain
     if (dates := as_dates(labels)) is None:
         doubts = (UNREAD,) * are_unread_dates(labels) or (FALLING,) * are_falling_times(labels)
-        return replace(plain, cautions=doubts)
+        return replace(plain, cautions=doubts or (RUNS,) * come_in_runs(labels))
     if np.isnat(as_times(dates)).any():
         return replace(plain, cautions=(UNDATED,))
     return from_ticks(*as_ticks(dates), lambda: wall_clock(dates))

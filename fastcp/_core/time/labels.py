@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from datetime import time
+from datetime import UTC, datetime, time
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,27 @@ def as_dates(labels: Any) -> Data:
         return labels if as_times(labels).dtype.kind in "mM" else None
     except (ValueError, TypeError):
         return None
+
+
+def parsed_date(entry: Any, name: str) -> tuple[np.datetime64, bool]:
+    """From ISO text or any type of date, and whether it had a time zone. It is then in UTC."""
+    try:
+        if isinstance(entry, str) and re.search(r"\d:\d\d.*(Z|[-+]\d\d:?\d\d)$", entry):
+            entry = datetime.fromisoformat(entry)
+        if zoned := getattr(entry, "tzinfo", None) is not None:
+            entry = entry.astimezone(UTC).replace(tzinfo=None)
+        return np.datetime64(entry), zoned
+    except (ValueError, TypeError):
+        raise ValueError(f'{name} must be a date such as "2024-01-31", not {entry!r:.60}') from None
+
+
+def come_in_runs(labels: Any) -> bool:
+    """Whether many repeat the one before, as a commit does that was measured several times."""
+    if getattr(labels, "step", None) is not None:
+        return False
+    head = np.asarray(labels[: 10 * _FIRST_ROWS], object).tolist()
+    repeats = sum((one == other) is True for one, other in pairwise(head))
+    return len(head) / 4 <= repeats < len(head) - 3
 
 
 def are_durations(labels: Any) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.series import Series
 from ..._core.types import Floats
-from .periods import Clock
+from .periods import Clock, Cycle
 from .terms import Phases, Term
 
 # With fewer visits to each phase, a cycle of any shape takes more than a third of the samples.
@@ -30,14 +30,14 @@ class Harmonics(NamedTuple):
 
 
 def cycle_terms(
-    cycles: list[tuple[float, Clock]], series: Series, fewest_cycles: int
+    cycles: list[Cycle], series: Series, fewest_cycles: int
 ) -> tuple[list[Term], Phases | None]:
     """For periods in samples. The longest that may have any shape is held as phases."""
     terms: list[Term] = []
     shaped: list[tuple[float, Clock, Phases]] = []
     smooth = []
     for period, clock in sorted(cycles, key=lambda cycle: -cycle[0]):
-        same_clock = (longer for longer, other, _ in shaped if other.sampling.key == clock.sampling.key)
+        same_clock = (longer for longer, other, _ in shaped if other.key == clock.key)
         if any(longer % period == 0 for longer in same_clock):
             continue
         if phases := _phases(period, clock, fewest_cycles):
@@ -54,7 +54,7 @@ def cycle_terms(
             turns = clock.places() / period % 1.0
             fit = supported_harmonics(left, turns, most_harmonics(period, clock))
             left -= fit.curve
-            key = "harmonics", period, fit.order, clock.sampling.key
+            key = "harmonics", period, fit.order, clock.key
             terms.append(Term(key, 2 * fit.order, partial(_waves, turns, fit.order)))
     return terms, shaped[0][2] if shaped else None
 
@@ -134,9 +134,9 @@ def _phases(period: float, clock: Clock, fewest_cycles: int) -> Phases | None:
     if not (clock.whole and period.is_integer()):
         return None
     codes, count = None, int(period)
-    if sampling.slots is not None:
-        seen, codes = np.unique(sampling.slots % count, return_inverse=True)
+    if sampling.slots is not None or clock.local is not None:
+        seen, codes = np.unique(clock.places() % count, return_inverse=True)
         count = seen.size
     if sampling.n < fewest_cycles * count or count < 2:
         return None
-    return Phases(("phases", period, sampling.key), sampling.n, count, codes)
+    return Phases(("phases", period, clock.key), sampling.n, count, codes)

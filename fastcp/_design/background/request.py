@@ -7,18 +7,21 @@ from ..._core import arguments
 from ..._core.input import Input
 from ..._core.limits import require_memory
 from ..._core.series import Series
-from ..._core.time.sampling import Sampling
 from ..._core.types import Data
 from .covariates import Covariates, read_covariates
 from .cycles import FEWEST_CYCLES, cycle_terms
-from .find_periods import find_periods
+from .find_periods import find_cycles
 from .model import Background
-from .periods import Clock, Period, place_period, read_periods
+from .periods import Clock, Cycle, Period, place_period, read_periods
 from .trend import linear_trend
 
 # A projection holds the columns, their products with Σ⁻¹, and the running sums of those. A lone trend
 # is no more than the series itself, and mostly needs none of them.
 _COPIES = 3
+_COUNTS_ROWS = (
+    "The times are uneven, and a period that is a plain number counts rows; for a length in their "
+    "units, give fastcp.Span(length)."
+)
 
 
 @dataclass(frozen=True)
@@ -30,23 +33,26 @@ class BackgroundRequest:
     trend: str = "none"
     periods: tuple[Period, ...] | None = ()
     covariates: Covariates | None = None
-    dates: Sampling | None = None
+    dates: Clock | None = None
     spare: int = 2
     fewest_cycles: int = FEWEST_CYCLES
+    cautions: tuple[str, ...] = ()
 
     @property
     def flat(self) -> bool:
         return self.trend == "none" and self.periods == () and self.covariates is None
 
-    def backgrounds(self, series: Series) -> list[Background]:
-        """One, or with ``trend="auto"`` one without a trend and one with."""
-        if self.flat:
-            return [Background(self.level, self.anchor)]
+    def cycles(self, series: Series) -> list[Cycle]:
         if self.periods is None:
-            clock = Clock(series.sampling)
-            cycles = [(period, clock) for period in find_periods(series.values, clock)]
-        else:
-            cycles = [place_period(period, series, self.dates) for period in self.periods]
+            dates = self.dates and self.dates.of(series)
+            return find_cycles(series.values, Clock(series.sampling), dates)
+        return [place_period(period, series, self.dates) for period in self.periods]
+
+    def backgrounds(self, series: Series, cycles: list[Cycle] | None = None) -> list[Background]:
+        """One, or with ``trend="auto"`` one without a trend and one with."""
+        cycles = self.cycles(series) if cycles is None else cycles
+        if not cycles and self.trend == "none" and self.covariates is None:
+            return [Background(self.level, self.anchor)]
         terms, phases = cycle_terms(cycles, series, self.fewest_cycles)
         if self.covariates is not None:
             terms.append(self.covariates.term(series.positions, centred=self.level is None))
@@ -91,12 +97,16 @@ def read_background(
     if midpoint is not None:
         level = arguments.real(midpoint, "midpoint")
     periods = read_periods(period)
-    dates = None
-    if any(one.timed for one in periods or ()) and (dates := data.dates()) is None:
+    timed, dates = any(one.timed for one in periods or ()), None
+    if (timed or periods is None) and (seconds := data.dates()) is not None:
+        dates = Clock(seconds, data.local_seconds())
+        dates = dates if timed else dates.on_a_grid()
+    if timed and dates is None:
         raise ValueError(
             f"period={period!r:.60} is a length of time, but x has no dates; pass them as times, or "
-            "give the period as a number of samples"
+            "give the period as a number of samples, or as a Span of numeric times"
         )
+    counted = any(not (one.timed or one.span) for one in periods or ())
     return BackgroundRequest(
         level,
         0.0 if midpoint is None else 0.5,
@@ -105,4 +115,5 @@ def read_background(
         read_covariates(covariates, data.time),
         dates,
         data.reader.minimum,
+        cautions=(_COUNTS_ROWS,) * (data.time.sampling.step is None and counted),
     )

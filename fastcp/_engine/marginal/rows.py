@@ -58,8 +58,11 @@ def sized(rows: Floats, trial: FittedRows, detected: np.ndarray) -> Sized:
     return Sized(best, models, are_gaussian(row_moments(rows, boxes, levels, taps)), limits)
 
 
-def hide_a_level(first: FittedRows, chosen: np.ndarray, limits: Floats) -> np.ndarray:
+def hide_a_level(
+    first: FittedRows, chosen: np.ndarray, limits: Floats, detected: np.ndarray
+) -> np.ndarray:
     """Whether ranks may have capped a change in the `chosen` rows of the `first` trial."""
     sizes, thinness = first.found.best.size[chosen], first.thinness[chosen]
     huge = np.ptp(first.rows[chosen], axis=1) > _HUGE * limits
-    return np.where(first.done[chosen], may_tower(sizes, thinness, first.shape.edges, limits), huge)
+    towers = ~detected & may_tower(sizes, thinness, first.shape.edges, limits)
+    return np.where(first.done[chosen], towers, huge)

@@ -105,7 +105,8 @@ def _burg(
                 ff += pair * theta ** abs(i - j)
                 bb += pair * theta ** abs(i - j)
                 fb += pair * theta ** abs(order - i - j)
-        reflection = max(min(2.0 * fb / (ff + bb), 1.0 - family[LEAST_GAIN] / gain), 0.5 / n - 1.0)
+        least = 0.5 * (order + 1) * family[LEAST_GAIN]  # the memory is the mean lag over the gain
+        reflection = max(min(2.0 * fb / (ff + bb), 1.0 - least / gain), 0.5 / n - 1.0)
         for k in range(1, order + 1):
             predictor[k] -= reflection * earlier[order - k]
         gain *= 1.0 - reflection

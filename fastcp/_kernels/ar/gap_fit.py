@@ -199,7 +199,9 @@ def _expect(
 
 
 @kernel()
-def fill_round(grid: Grid, products: Floats, mean: Mean, factor: Floats, rounds: Floats, row: int) -> None:
+def fill_round(
+    grid: Grid, products: Floats, mean: Mean, factor: Floats, rounds: Floats, row: int
+) -> None:
     """A row of `rounds` holds a place. Fill in where the next starts, the deviance and the variance."""
     p = rounds.shape[1] // 2 - 1
     own, expected, reflections = rounds[row], np.zeros((6, p + 1, p + 1)), np.empty(p)

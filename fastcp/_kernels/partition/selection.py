@@ -158,13 +158,14 @@ def _echoes(errors: Floats) -> bool:
 @kernel(FUSED)
 def select(
     x: Floats, prices: Floats, spikes: int, room: Floats
-) -> tuple[float, Integers, Integers, Floats, Floats, Integers, bool, bool, float]:
+) -> tuple[float, Integers, Integers, Floats, Floats, Integers, bool, bool, float, bool]:
     """For a standardised series, from which so many `spikes` are gone, at the `TIMES` in `room`.
 
     It returns the criterion, the edges, their kinds and the noise. Then come each edge's margin over the
     best rival that lacks it; the edges at which the variance changes; whether a drift that cost nothing
     would explain about as much with fewer changes; whether the innovations echo; and their wildness,
-    which is negative if they are Gaussian of one variance. `room` keeps their weights and squares.
+    which is negative if they are Gaussian of one variance. Last comes whether the noise is plain, with
+    no sign of a drift. `room` keeps the innovations' weights and squares.
     """
     n, prices = x.size, prices.copy()
     prices[SHOCK] = _shock_price(x, prices[SHOCK])
@@ -214,4 +215,4 @@ def select(
         for t in range(np.uint64(edges[i]), np.uint64(edges[i + 1])):
             total += errors[t] * errors[t] * segments[i, RATIO]
             room[RUNNING_SQUARES, t + np.uint64(1)] = total
-    return costs[best], edges, kinds, noise, margins, uneven[:count], tied, _echoes(errors), wild
+    return costs[best], edges, kinds, noise, margins, uneven[:count], tied, _echoes(errors), wild, plain

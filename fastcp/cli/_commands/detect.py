@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -63,7 +64,16 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords.pop("covariates", None)
     if len(keywords.get("period", ())) == 1:
         (keywords["period"],) = keywords["period"]
+    if "at" in keywords:
+        keywords["at"] = list(map(_as_place, keywords["at"]))
     return keywords
+
+
+def _as_place(text: str) -> Any:
+    """A commit's hash may be all digits, but is then too long for a position."""
+    if re.fullmatch(r"\d{1,6}", text):
+        return int(text)
+    return float(text) if re.fullmatch(r"-?\d+\.\d*", text) else text
 
 
 def _say_all(lines: Iterable[str]) -> None:

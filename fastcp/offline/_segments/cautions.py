@@ -33,7 +33,9 @@ def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
             # Half the long-run variance, over the variance, is the correlation time.
             wanders = channel.n * noise.weights.bulk * variance < _FEWEST_SPANS * 0.5
             found += [WANDERS] * bool(wanders and problem.drift is not False)
-            found += [cautions.DRIFT] * bool(state.selections[number].tied and state.changes.number > 0)
+            found += [cautions.DRIFT] * bool(
+                state.selections[number].tied and problem.at is None and state.changes.number > 0
+            )
         if state.changes.number and not problem.checks_tails:
             errors = _first_errors(state, number)
             found += [cautions.NOT_GAUSSIAN] * (not are_gaussian(moments_of(errors[None]))[0])

@@ -57,8 +57,8 @@ def prepare(terms: Terms, rows: Integers | None, problem: Problem) -> Channel:
         ranks = np.append(np.searchsorted(series.positions, every), n)
     unit = math.sqrt(variance(problem.noise)) if isinstance(problem.noise, NoiseModel) else 0.0
     values, despikes = np.empty(n), problem.sets_spikes_aside and n >= FEWEST_SAMPLES
-    rounding = 0.0 if terms.background.flat else _FIT_ROUNDING * float(np.ptp(terms.curve))
+    rounding = 0.0 if terms.flat else _FIT_ROUNDING * float(np.ptp(terms.curve))
     found = standardise(
         series.values, unit, rounding, despikes, problem.checks_tails, np.empty(n), values
     )
-    return Channel(series, read_only(values), *found, ranks, terms.background.size)
+    return Channel(series, read_only(values), *found, ranks, terms.size)

@@ -1,4 +1,4 @@
-"""The changes as they are reported: where each lies, how surely, and whether it is large enough."""
+"""The changes as they are reported: where each lies, and how surely."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from ..._engine.options import MinShift
-from ..._kernels.partition.choices import apart
 from .state import State
 
 # Places this far below the best z² are outside every interval.
 FALL = 40.0
+# The fall of z² at the ends of a 99% interval.
+_SAME_PLACE = 10.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,18 +48,40 @@ class Findings(NamedTuple):
 
     def joined(self, other: "Findings", taken: np.ndarray) -> "Findings":
         """With those of the other's that are `taken`, in order."""
-        kept = np.append(np.ones(self.places.size, bool), taken)
-        places, kinds, pvalues = map(np.concatenate, zip(self[:3], other[:3], strict=True))
-        order = np.flatnonzero(kept)[places[kept].argsort()]
-        counts = np.append(self.profiles.counts, other.profiles.counts)
+        places, kinds = np.append(self.places, other.places), np.append(self.kinds, other.kinds)
+        pairs = zip(vars(self.profiles).values(), vars(other.profiles).values(), strict=True)
+        both = Findings(
+            places, kinds, np.append(self.pvalues, other.pvalues), Profiles(*map(np.concatenate, pairs))
+        )
+        return both.only(np.append(np.ones(self.places.size, bool), taken))
+
+    def are_apart(self, places: Integers, margin: int) -> np.ndarray:
+        """Whether each can be told from all of these other `places`, and is `margin` away from them."""
+        if not self.places.size:
+            return np.empty(0, bool)
+        lows, highs = self.profiles.spans(_SAME_PLACE).T
+        lows, highs = (
+            np.minimum(lows, self.places - margin + 1),
+            np.maximum(highs, self.places + margin - 1),
+        )
+        return places.searchsorted(lows) == places.searchsorted(highs, "right")
+
+    def only(self, kept: np.ndarray) -> "Findings":
+        """In order."""
+        order, counts = np.flatnonzero(kept)[self.places[kept].argsort()], self.profiles.counts
         entries = np.arange(counts[order].sum()) + np.repeat(
             counts.cumsum()[order] - counts[order].cumsum(), counts[order]
         )
-        positions = np.append(self.profiles.positions, other.profiles.positions)[entries]
-        falls = np.append(self.profiles.falls, other.profiles.falls)[entries]
-        return Findings(
-            places[order], kinds[order], pvalues[order], Profiles(positions, falls, counts[order])
+        profiles = Profiles(
+            self.profiles.positions[entries], self.profiles.falls[entries], counts[order]
         )
+        return Findings(self.places[order], self.kinds[order], self.pvalues[order], profiles)
+
+    @classmethod
+    def given(cls, places: Integers, kind: int) -> "Findings":
+        """Their places are certain, and their p-values are yet to come."""
+        profiles = Profiles(places, np.zeros(places.size), np.ones(places.size, np.int64))
+        return cls(places, np.full(places.size, kind), np.ones(places.size), profiles)
 
 
 def located(state: State, pvalues: Floats) -> tuple[State, Findings]:
@@ -72,24 +94,3 @@ def located(state: State, pvalues: Floats) -> tuple[State, Findings]:
         changes.edges[1:-1], changes.kinds[1:-1], pvalues, Profiles(positions, falls, counts)
     )
     return state.at(changes), findings
-
-
-def worth_knowing(state: State, pvalues: Floats, least: MinShift) -> tuple[State, Floats]:
-    """Without the changes that move no channel's level by that much, the smallest first.
-
-    A bend moves it by as much as it adds over the shorter of its two segments.
-    """
-    while least.size and state.changes.number:
-        shares = np.zeros(state.changes.number)
-        for channel, regression in zip(state.channels, state.regressions, strict=True):
-            lines = regression.fit(state.changes)
-            sizes = np.maximum(
-                abs(lines.jumps), abs(lines.bends) * np.minimum(lines.lengths[1:], lines.lengths[:-1])
-            )
-            before = lines.solution[0:-4:4] + lines.solution[2:-4:4] * lines.lengths[:-1]
-            bar = least.size * (abs(channel.centre + channel.unit * before) if least.relative else 1.0)
-            shares = np.maximum(shares, channel.unit * sizes / np.maximum(bar, 1e-200))
-        if not (small := apart(1.0 - 1e-9 - shares, 1)).size:
-            break
-        state, pvalues = state.at(state.changes.without(small)), np.delete(pvalues, small)
-    return state, pvalues

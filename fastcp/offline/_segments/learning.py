@@ -1,7 +1,12 @@
 """The changes and the noise of a table's channels."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.types import Integers
 from ..._core.work import spread
-from ..._kernels.partition.piecewise import LEVEL
+from ..._kernels.partition.piecewise import LEVEL, SLOPE
 from ...noise import NoiseModel
 from ...noise._fits.plan import FitPlan
 from . import noise
@@ -17,6 +22,8 @@ _MOST_REFITS = 2
 
 
 def learn(problem: Problem, channels: list[Channel]) -> State:
+    if problem.at is not None:
+        return _around_given(problem, channels, np.array(problem.at, np.int64))
     if isinstance(problem.noise, NoiseModel):
         return _under_known_noise(problem, channels, problem.noise)
     selections = spread(lambda channel: select(channel, problem, len(channels)), channels, "channels")
@@ -33,7 +40,7 @@ def learn(problem: Problem, channels: list[Channel]) -> State:
         for channel, one in zip(channels, selections, strict=True)
     ]
     state = State.of(problem, channels, selections, noises, changes)
-    if problem.noise.chooses and channels[0].series.sampling.step is not None:
+    if problem.noise.chooses:
         return _improved(state)
     for _ in range(_MOST_REFITS):
         earlier, state = state.changes.key, _improved(refitted(state, problem.noise))
@@ -54,6 +61,31 @@ def _improved(state: State) -> State:
     if state.problem.searches or len(state.channels) > 1:
         return state.at(state.search.run(state.changes))
     return state.at(state.search.polish(state.changes)) if state.changes.number else state
+
+
+def _around_given(problem: Problem, channels: list[Channel], places: Integers) -> State:
+    """Only the noise and the trend are chosen."""
+    changes = problem.start.plus(places, problem.kinds & LEVEL or SLOPE)
+    if isinstance(problem.noise, NoiseModel):
+        state = State.of(
+            problem, channels, [], [noise.known(one, problem.noise) for one in channels], changes
+        )
+        return state.at(state.search.with_trend(changes))
+    white = [noise.selected(one, np.array([0.0, 1.0, 1.0]), True) for one in channels]
+    state = State.of(problem, channels, [], white, changes.with_trend(problem.sloped is not False))
+    quiet = replace(problem, kinds=0, sloped=False)
+    for _ in range(_MOST_REFITS + 1):
+        pairs = list(zip(channels, state.residuals, strict=True))
+        selections = spread(
+            lambda pair: select(pair[0]._replace(values=pair[1]), quiet, 1), pairs, "channels"
+        )
+        noises = [
+            noise.selected(own, one.noise, True) for own, one in zip(channels, selections, strict=True)
+        ]
+        state = State.of(problem, channels, selections, noises, state.changes)
+        state = state if problem.noise.chooses else refitted(state, problem.noise)
+        state = state.at(state.search.with_trend(state.changes))
+    return state
 
 
 def _under_known_noise(problem: Problem, channels: list[Channel], model: NoiseModel) -> State:

@@ -15,7 +15,8 @@ LONG = 20_000
 class Problem:
     """For `n` rows. `kinds` is a mask of `LEVEL` and `SLOPE`, and `count` the number of changes.
 
-    `sloped`, `robust`, `drift` and `count` are None if the data are to decide.
+    `sloped`, `robust`, `drift` and `count` are None if the data are to decide, and `at` if they are to
+    say where the changes are.
     """
 
     n: int
@@ -27,6 +28,7 @@ class Problem:
     sloped: bool | None
     robust: bool | None
     drift: bool | None
+    at: tuple[int, ...] | None = None
 
     @property
     def fitted(self) -> bool:
@@ -36,7 +38,7 @@ class Problem:
     def searches(self) -> bool:
         """Whether the exact scores must look for changes that a selection would not have."""
         chooses = isinstance(self.noise, FitPlan) and self.noise.chooses
-        return not chooses or self.kinds == SLOPE or self.count is not None
+        return not chooses or self.kinds == SLOPE or self.count is not None or self.at is not None
 
     @property
     def long(self) -> bool:

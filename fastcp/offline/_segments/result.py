@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..._core import arguments
 from ..._core.extras import require
@@ -16,6 +17,33 @@ from .._result import _plain
 from .findings import FALL, Findings, Profiles
 
 _SHOWN = 8
+# The columns of a table, in order. In a wide one, those of a group come together for each channel.
+_LONG = "channel", "label", "before", "after", "size", "size_error", "relative_size", "pvalue"
+_WIDE = (
+    ("index", "label", "low", "high", "pvalue"),
+    ("before", "after"),
+    ("kind",),
+    ("size", "slope_before", "slope_after"),
+    ("size_error", "relative_size"),
+    ("low_label", "high_label", "slope_unit"),
+)
+
+
+class Naming(NamedTuple):
+    """The input's `labels` at the `positions` that an interval can reach, and its other names."""
+
+    positions: Any = None
+    labels: Any = None
+    channels: Any = None
+    slope_unit: str = "sample"
+
+    def of(self, positions: Integers) -> list[Any]:
+        if self.labels is None:
+            return positions.tolist()
+        return [self.labels[place] for place in self.positions.searchsorted(positions).tolist()]
+
+
+NO_NAMING = Naming()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,8 +61,11 @@ class Segmentation:
     sizes : ndarray
         The level after each change minus that before, which is 0 for a pure bend. For a change of
         variance it is the standard deviation after minus that before.
+    size_errors, slope_errors : ndarray
+        The standard errors of `sizes` and `slopes`, if the changes are where they were found.
     pvalues : ndarray
         For each change, the chance of one as strong anywhere, if the other changes were all there are.
+        With `at`, it is the chance of one as strong at that place.
     means : ndarray
         The level at the middle of each segment. With covariates, it is that at their means.
     slopes : ndarray
@@ -49,7 +80,11 @@ class Segmentation:
         The given model, or the one fitted with the changes in place, one for each channel. None for a
         constant series.
     background : object
-        The `slope` again, the `periods` of all cycles in samples, and the covariates' `coefficients`.
+        The `slope` again, the `periods` of all cycles in samples, the covariates' `coefficients`, and
+        their `coefficient_errors`.
+    scale : str or tuple
+        "linear" or "log", or one for each channel if they differ. With logs, `noise` and the
+        coefficients are those of the logs. All else is in the data's units.
     cautions : tuple of str
         Reasons to doubt this result, each with its remedy.
     alpha : float
@@ -60,8 +95,8 @@ class Segmentation:
     Notes
     -----
     Levels are generalised least squares estimates. In noise near a random walk those can lie far from
-    the data, so `means`, `slopes` and `fitted` are then plain least squares. `sizes` are still the jumps
-    at the changes.
+    the data, so the lines between the jumps are then plain least squares. If flat segments still stray,
+    each takes its own mean, and `fitted` then steps by another amount than `sizes`.
     """
 
     indices: Integers
@@ -75,11 +110,17 @@ class Segmentation:
     kinds: list[str] = field(default_factory=list)
     sizes: Floats = field(default_factory=lambda: np.empty(0))
     slopes: Floats = field(default_factory=lambda: np.zeros(1))
+    size_errors: Floats = field(default_factory=lambda: np.empty(0))
+    slope_errors: Floats = field(default_factory=lambda: np.zeros(1))
+    scale: Any = "linear"
     spikes: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     cautions: tuple[str, ...] = ()
     alpha: float
     error: str | None = None
     _profiles: Profiles
+    _before: Floats = field(default_factory=lambda: np.empty(0))
+    _channel_pvalues: Floats = field(default_factory=lambda: np.empty(0))
+    _naming: Naming = NO_NAMING
     _reordering: Reordering | None = None
 
     def __repr__(self) -> str:
@@ -92,7 +133,19 @@ class Segmentation:
             text += f", labels=[{str(labels)[1:-1]}{more}]"
         if set(self.kinds) - {"level"}:
             text += f", kinds=[{str(self.kinds[:_SHOWN])[1:-1]}{more}]"
+        if self.scale != "linear":
+            text += f", scale={self.scale!r:.60}"
         return f"Segmentation({text}{f', cautions={self.cautions}' if self.cautions else ''})"
+
+    @property
+    def relative_sizes(self) -> Floats:
+        """Each size over the magnitude of the level just before: 0.12 is a rise of 12%. NaN from 0."""
+        return self.sizes / np.where(self._before == 0.0, np.nan, abs(self._before))
+
+    def size_intervals(self, level: float = 0.95) -> Floats:
+        """The low and the high end for each size, as a row each. Any channels are on the middle axis."""
+        reach = special.ndtri(0.5 + arguments.probability(level, "level") / 2) * self.size_errors
+        return np.stack([self.sizes - reach, self.sizes + reach], axis=-1)
 
     def confidence_intervals(self, confidence_level: float = 0.95) -> Integers:
         """The lowest and the highest plausible index of each change, both included, as a row each.
@@ -121,29 +174,47 @@ class Segmentation:
         """The fields and 95% intervals as values that JSON can hold: dates and models as text."""
         names = ["indices", "labels", "pvalues", "means", "slope", "noise", "background", "alpha"]
         names += ["kinds", "sizes", "slopes", "spikes", "cautions", "error"]
+        names += ["size_errors", "relative_sizes", "slope_errors", "scale"]
         values = {name: _plain(getattr(self, name)) for name in names + ["fitted"] * fitted}
         return values | {"confidence_intervals": self.confidence_intervals().tolist()}
 
-    def to_frame(self, confidence_level: float = 0.95) -> Any:
-        """A pandas DataFrame with a row for each change.
+    def to_frame(self, confidence_level: float = 0.95, *, long: bool = False) -> Any:
+        """A pandas DataFrame with a row for each change, or if `long` for each change and channel.
 
-        Its columns are index, label, low, high, pvalue, the means before and after, kind, size,
-        slope_before and slope_after. With several channels they are before_0, after_0, and so on.
+        The place is in index and label, with its interval in low, high, low_label and high_label.
+        before and after are the fitted levels at the change, or for a change of variance the standard
+        deviations, so that they differ by size. slope_before and slope_after are per slope_unit. The
+        others are pvalue, kind, size_error and relative_size.
+
+        With several channels the columns are before_0, after_0, and so on. If `long`, channel has their
+        names, and pvalue says whether that channel moved.
         """
         pandas = require("pandas", "to_frame()")
         low, high = self.confidence_intervals(confidence_level).T
-        columns = {"index": self.indices, "label": self.labels, "low": low, "high": high}
-        columns["pvalue"] = self.pvalues
-        channels = (
-            [("", ())] if self.means.ndim == 1 else [(f"_{j}", (j,)) for j in range(self.means.shape[1])]
-        )
-        for suffix, j in channels:
-            columns |= {f"before{suffix}": self.means[:-1, *j], f"after{suffix}": self.means[1:, *j]}
-        columns["kind"] = self.kinds
-        for suffix, j in channels:
-            columns[f"size{suffix}"] = self.sizes[:, *j]
-            columns[f"slope_before{suffix}"] = self.slopes[:-1, *j]
-            columns[f"slope_after{suffix}"] = self.slopes[1:, *j]
+        count = self.means.shape[1] if self.means.ndim > 1 else 1
+        shared = {"index": self.indices, "label": self.labels, "low": low, "high": high}
+        shared |= {"pvalue": self.pvalues, "kind": self.kinds}
+        shared |= {"low_label": self._naming.of(low), "high_label": self._naming.of(high)}
+        shared["slope_unit"] = [self._naming.slope_unit] * low.size
+        own = {"before": self._before, "after": self._before + self.sizes, "size": self.sizes}
+        own |= {"slope_before": self.slopes[:-1], "slope_after": self.slopes[1:]}
+        own |= {"size_error": self.size_errors, "relative_size": self.relative_sizes}
+        if long:
+            frame = (
+                pandas.DataFrame(shared).iloc[np.arange(low.size).repeat(count)].reset_index(drop=True)
+            )
+            frame = frame.assign(**{name: one.ravel() for name, one in own.items()})
+            names = range(count) if self._naming.channels is None else self._naming.channels
+            frame = frame.assign(channel=list(names) * low.size, pvalue=self._channel_pvalues.ravel())
+            return frame[[*_LONG, *(name for name in frame if name not in _LONG)]]
+        suffixes = [f"_{j}" for j in range(count)] if self.means.ndim > 1 else [""]
+        columns = {}
+        for names in _WIDE:
+            for j, suffix in enumerate(suffixes if names[0] in own else [""]):
+                for name in names:
+                    columns[name + suffix] = (
+                        own[name].reshape(-1, count)[:, j] if name in own else shared[name]
+                    )
         return pandas.DataFrame(columns)
 
     def _put_back(self, order: Integers, axis: int) -> "Segmentation":
@@ -161,6 +232,7 @@ def failure(error: str, length: int, alpha: float) -> Segmentation:
         pvalues=nothing.pvalues,
         means=np.full(1, np.nan),
         slopes=np.full(1, np.nan),
+        slope_errors=np.full(1, np.nan),
         slope=math.nan,
         fitted=np.full(length, np.nan),
         noise=None,
@@ -211,14 +283,17 @@ class Segmentations(Sequence[Segmentation]):
             key: [one[key] for one in each] for key in (each[0] if each else ())
         }
 
-    def to_frame(self, confidence_level: float = 0.95) -> Any:
+    def to_frame(self, confidence_level: float = 0.95, *, long: bool = False) -> Any:
         """A pandas DataFrame with a row for each change, whose first column names its series.
 
         With ``errors="report"`` the last column is "error", and a series that failed has one row.
+        The rest is as in `Segmentation.to_frame`.
         """
         pandas = require("pandas", "to_frame()")
-        frames = [one.to_frame(confidence_level) for one in self if one.indices.size]
-        frame = pandas.concat(frames or [self[0].to_frame(confidence_level)], ignore_index=True)
+        frames = [one.to_frame(confidence_level, long=long) for one in self if one.indices.size]
+        frame = pandas.concat(
+            frames or [self[0].to_frame(confidence_level, long=long)], ignore_index=True
+        )
         owners = [j for j, one in enumerate(self) for _ in range(one.indices.size or bool(one.error))]
         if self._reports:
             errors = np.array([self[j].error for j in owners], object)
@@ -227,4 +302,4 @@ class Segmentations(Sequence[Segmentation]):
             frame = frame.astype(whole).reindex(range(len(owners)))
             frame["error"] = pandas.Series(errors, dtype=object)
         frame.insert(0, "series", [self.names[j] for j in owners])
-        return frame
+        return frame.assign(channel=frame["series"]) if long else frame

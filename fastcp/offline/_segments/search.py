@@ -22,6 +22,8 @@ from .regression import Lines, Regression
 from .tails import Tails
 
 _MOST_SPLITS, _MOST_ROUNDS = 30, 200
+# Hopeless changes go from the third round of a call on, and would otherwise wander for long.
+_FEWEST_ROUNDS = 8
 # A round that adds a smaller share of changes than this is the last.
 _GROWTH = 1.02
 # A bend pays this much more than a step, so that it adds few false alarms to those of steps.
@@ -189,7 +191,8 @@ class Search:
     def _edit(self, changes: Changes, settled: Changes | None, prunes: bool) -> Changes:
         edges, kinds, stale = changes.edges.copy(), changes.kinds.copy(), _unsettled(changes, settled)
         work = (self.problem.n + _SAMPLES_A_CHANGE * changes.number) * len(self.regressions)
-        rounds = min(max(_SAMPLES_AT_ONCE // work, 1), _MOST_ROUNDS)
+        fewest = 1 if self.problem.long else _FEWEST_ROUNDS
+        rounds = min(max(_SAMPLES_AT_ONCE // work, fewest), _MOST_ROUNDS)
         done, budget = not changes.number, _MOST_ROUNDS
         room = self._room()
         while not done and budget > 0:
@@ -215,7 +218,7 @@ class Search:
                 grown = changes.plus(centers[claimed], LEVEL)
                 centers, widths = centers[~claimed], widths[~claimed]
             if splitting := grown is changes and (settled is not None or not changes.number):
-                grown = self._with_trend(changes)
+                grown = self.with_trend(changes)
                 places, kinds, worths = self.splits(grown)
                 wanted = worths > self.limit(grown.number + 1).value
                 if (grown := grown.plus(places[wanted], kinds[wanted])) is changes:
@@ -232,7 +235,7 @@ class Search:
     def _pair_price(self) -> float:
         return self.penalty.pair.value / self.leniency
 
-    def _with_trend(self, changes: Changes) -> Changes:
+    def with_trend(self, changes: Changes) -> Changes:
         if self.problem.sloped is not None:
             return changes
         price, saved = self.trend_price(changes)

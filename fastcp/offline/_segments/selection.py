@@ -41,6 +41,7 @@ class Selection(NamedTuple):
     tails: Tails
     weights: Floats
     prices: Floats
+    plain: bool
 
 
 def select(channel: Channel, problem: Problem, channels: int) -> Selection:
@@ -93,13 +94,23 @@ def _select(channel: Channel, values: Floats, times: Floats, prices: Floats) -> 
     room = np.empty((ROWS, channel.n + 2))
     room[TIMES, :-2] = times
     work.count_one()
-    criterion, edges, kinds, noise, margins, uneven, tied, echoes, wildness = work.out_of_turn(
+    criterion, edges, kinds, noise, margins, uneven, tied, echoes, wildness, plain = work.out_of_turn(
         kernels.select, values, prices, channel.spikes.size, room
     )
     tails = Tails(wildness, room[RUNNING_SQUARES, :-1]) if wildness >= 0.0 else GAUSSIAN
     weights = room[FIT_WEIGHTS, :-2]
     return Selection(
-        criterion, Changes(edges, kinds), noise, margins, uneven, tied, echoes, tails, weights, prices
+        criterion,
+        Changes(edges, kinds),
+        noise,
+        margins,
+        uneven,
+        tied,
+        echoes,
+        tails,
+        weights,
+        prices,
+        plain,
     )
 
 

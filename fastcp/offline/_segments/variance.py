@@ -7,7 +7,7 @@ import numpy as np
 from ..._core.series import Series
 from ..._core.time.sampling import Sampling
 from ..._core.types import Floats, Integers
-from ..._design.background.model import Background
+from ..._design.background.request import BackgroundRequest
 from ..._kernels.partition.choices import plausible
 from ..._kernels.partition.piecewise import LEVEL
 from ...noise._fits.plan import FEWEST_SAMPLES, FitPlan
@@ -15,11 +15,10 @@ from .confirming import confirmed
 from .findings import FALL, Findings, Profiles
 from .model import fit_model
 from .state import State
+from .terms import Terms
 
 # Fewer samples say nothing of a variance.
 _SHORTEST = 8
-# The fall of z² at the ends of a 99% interval.
-_SAME_PLACE = 10.6
 
 
 def with_variance_changes(findings: Findings, state: State, rows: Integers | None) -> Findings:
@@ -35,7 +34,7 @@ def with_variance_changes(findings: Findings, state: State, rows: Integers | Non
         replace(channel.series, sampling=Sampling(channel.n)).holding(np.sqrt(abs(errors)))
         for channel, errors in pairs
     ]
-    model = fit_model(problem, sizes, [Background()] * len(sizes), rows)
+    model = fit_model(problem, [Terms.first_fit(one, BackgroundRequest(), []) for one in sizes], rows)
     if model.state is None:
         return findings
     steps, pvalues = confirmed(model.state, model.own_terms)
@@ -50,13 +49,8 @@ def with_variance_changes(findings: Findings, state: State, rows: Integers | Non
         falls.append(top - gains[first : last + 1])
     counts = np.array([own.size for own in falls[1:]], np.int64)
     profiles = Profiles(np.concatenate(positions), np.concatenate(falls), counts)
-    if not counts.size:
-        return findings
-    lows, highs = profiles.spans(_SAME_PLACE).T
-    lows = np.minimum(lows, edges[1:-1] - problem.min_size + 1)
-    highs = np.maximum(highs, edges[1:-1] + problem.min_size - 1)
-    alone = np.searchsorted(findings.places, lows) == np.searchsorted(findings.places, highs, "right")
-    return findings.joined(Findings(edges[1:-1], np.zeros_like(counts), pvalues, profiles), alone)
+    more = Findings(edges[1:-1], np.zeros_like(counts), pvalues, profiles)
+    return findings.joined(more, more.are_apart(findings.places, problem.min_size))
 
 
 def _gains(state: State, start: int, stop: int, margin: int) -> Floats:

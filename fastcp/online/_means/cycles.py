@@ -5,20 +5,18 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
 from ..._design.background.cycles import most_harmonics, supported_harmonics
-from ..._design.background.find_periods import find_periods
+from ..._design.background.find_periods import find_cycles
 from ..._design.background.periods import Clock
+from ..._design.background.tables import fit_table
 from ..._engine.cautions import have_cycles
 from ..._engine.residuals import tamed
 
 # A period that is not whole is tabulated at so many places, which is plenty for its harmonics.
 _PLACES, _MOST_HARMONICS = 512, 24
-# A spike lies this many times as far from the median of its phase as nine samples in ten do.
-_SPIKE = 3.0
 _STEERED_TURNS, _STEERED_SAMPLES = 8.0, 1000.0
 # Past so many searches, a stream first tries the periods that others had.
 _OWN_SEARCHES, _MOST_SHARED = 64, 4
@@ -78,7 +76,7 @@ class CycleFinder:
         latest = x[-_SEARCHED:]
         seen = np.flatnonzero(latest == latest)
         sampling = Sampling(latest.size).subset(seen)
-        periods = tuple(find_periods(tamed(latest[seen]), Clock(sampling)))
+        periods = tuple(one for one, _ in find_cycles(tamed(latest[seen]), Clock(sampling), None))
         self._searches += 1
         self._found[tuple(round(latest.size / period) for period in periods)].append(periods)
         return fit_cycles(x, periods)
@@ -100,8 +98,10 @@ def fit_cycles(x: Floats, periods: tuple[float, ...]) -> Fit:
     values = values - values.mean()
     cycles, size, left = [], 0, x.copy()
     for period in sorted(periods):
-        fit = _whole if period.is_integer() else _fractional
-        table, coefficients = fit(times, values, period)
+        if period.is_integer():
+            table, coefficients = fit_table(values, seen - x.size, int(period))
+        else:
+            table, coefficients = _fractional(times, values, period)
         cycles.append(Cycle(period, np.append(table, table[0])))
         curve = cycles[-1].at(times)
         values = values - curve
@@ -110,42 +110,6 @@ def fit_cycles(x: Floats, periods: tuple[float, ...]) -> Fit:
     center = left[seen].mean()
     share = min(size / seen.size, 0.75)
     return cycles, center + (left - center) * math.sqrt((1.0 + share) / (1.0 - share))
-
-
-def _whole(times: Floats, values: Floats, period: float) -> tuple[Floats, int]:
-    """The harmonics of the phases' means that stand out from AR(1) noise, up to all of them."""
-    length = int(period)
-    phases = (times % length).astype(np.intp)
-    counts = np.bincount(phases, minlength=length)
-    values = _without_spikes(times, values, length)
-    means = np.bincount(phases, values, length) / np.maximum(counts, 1)
-    if not counts.all():
-        filled = np.flatnonzero(counts)
-        means = np.interp(np.arange(length), filled, means[filled], period=length)
-    left = values - means[phases]
-    squares = float(left @ left)
-    phi = float(left[1:] @ left[:-1]) / (squares or 1.0)
-    variance = squares / max(values.size - int(np.count_nonzero(counts)), 1) * (1.0 - phi**2)
-    transform = fft.rfft(means)
-    angles = 2.0 * math.pi / length * np.arange(transform.size)
-    noise = variance / (1.0 + phi**2 - 2.0 * phi * np.cos(angles)) * length**2 / values.size
-    # A harmonic improves forecasts if it has twice the power of the noise in it (Akaike).
-    gains = abs(transform) ** 2 / (noise + 1e-30) - 2.0
-    kept = int(np.append(0.0, gains[1:].cumsum()).argmax())
-    transform[0] = transform[kept + 1 :] = 0.0
-    return fft.irfft(transform, length), min(2 * kept, length - 1)
-
-
-def _without_spikes(times: Floats, values: Floats, length: int) -> Floats:
-    """One that is seen in few turns would come back, reversed, in every turn."""
-    turns, phases = np.divmod(times.astype(np.intp) - int(times[0]), length)
-    grid = np.full((turns[-1] + 1, length), np.inf)
-    grid[turns, phases] = values
-    grid.sort(axis=0)
-    middles = grid[(np.bincount(phases, minlength=length)[phases] - 1) // 2, phases]
-    sizes = abs(values - middles)
-    bound = _SPIKE * np.partition(sizes, 9 * sizes.size // 10)[9 * sizes.size // 10]
-    return np.where(sizes > bound, middles, values) if bound else values
 
 
 def _fractional(times: Floats, values: Floats, period: float) -> tuple[Floats, int]:

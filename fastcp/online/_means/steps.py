@@ -23,7 +23,9 @@ def without_steps(x: Floats) -> tuple[Floats, int]:
     phi = max((float(left[1:] @ left[:-1]) - gain) / max(squares - gain, 1e-300), 0.0)
     if gain * left.size * (1.0 - phi) <= 0.2 * _PLAIN * (squares - gain) * (1.0 + phi):
         return x, 0
-    found = segment(values, alpha=_SURE, min_size=_SHORTEST, trend="none", period="none", drift=True)
+    found = segment(
+        values, alpha=_SURE, min_size=_SHORTEST, trend="none", period="none", drift=True, scale="linear"
+    )
     if not found.indices.size:
         return x, 0
     moved = x.copy()
