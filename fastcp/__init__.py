@@ -43,6 +43,7 @@ if TYPE_CHECKING:
         covariance_change,
         mean_shift,
         onset,
+        regressions,
         segment,
     )
     from .online import (
@@ -102,6 +103,7 @@ __all__ = [
     "load_monitor",
     "mean_shift",
     "onset",
+    "regressions",
     "segment",
 ]
 

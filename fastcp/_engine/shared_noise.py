@@ -10,6 +10,8 @@ from .._core.types import Floats
 _PROBES, _CLIP = 500, 4.0
 # A factor passes the largest eigenvalue of independent series (Marchenko and Pastur, 1967) by this much.
 _CLEAR, _MOST_FACTORS, _ROUNDS = 1.25, 3, 4
+# A median takes half of the rows, or half of so many.
+_FEWEST_ROWS = 10
 
 
 def shared_part(rows: Floats) -> Floats | None:
@@ -41,3 +43,30 @@ def shared_part(rows: Floats) -> Floats | None:
     for _ in range(1 if present.all() else _ROUNDS):
         shared = loadings @ (loadings.T @ np.where(present, centred, shared))
     return shared * units
+
+
+def common_series(rows: Floats) -> Floats:
+    """What most rows do, whatever their levels, by median polish (Tukey, 1977). NaN is a gap."""
+    common = np.zeros(rows.shape[1])
+    for _ in range(_ROUNDS):
+        common = _medians((rows - _medians(rows - common)[:, None]).T)
+    enough = 2 * np.isfinite(rows).sum(axis=0) >= min(len(rows), _FEWEST_ROWS)
+    return np.where(enough, common, np.nan)
+
+
+def loadings_on(common: Floats, rows: Floats) -> Floats:
+    """How strongly each row follows it, by their differences, so that a row's own steps count little."""
+    steps, shared = np.diff(rows), np.diff(common)
+    seen = np.isfinite(steps)
+    steps, loadings = np.nan_to_num(steps), np.ones(len(rows))
+    for _ in range(_ROUNDS):
+        left = (steps - loadings[:, None] * shared) * seen
+        bounds = _CLIP * np.nan_to_num(_medians(np.where(seen, abs(left), np.nan)))[:, None]
+        loadings += left.clip(-bounds, bounds) @ shared / (seen @ shared**2 + 1e-300)
+    return loadings
+
+
+def _medians(rows: Floats) -> Floats:
+    """As `numpy.nanmedian` along each row, which is slower and warns of an empty one."""
+    ordered, counts, numbers = np.sort(rows), np.isfinite(rows).sum(axis=1), np.arange(len(rows))
+    return (ordered[numbers, (counts - 1) // 2] + ordered[numbers, counts // 2]) / 2

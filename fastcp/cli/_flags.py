@@ -187,6 +187,18 @@ MONITORS = {
     "covariance": ("window", "arl", "lag", "rule"),
     "mean": ("noise", "arl", "period", "min_shift", "baseline", "alternative", "robust"),
 }
+GATE: dict[str, dict[str, Any]] = {
+    "worse": _choice("greater less", "which way is a regression (default: greater, as for times)"),
+    "min_shift": {"type": _min_shift, "metavar": "X", "help": "the smallest change to list, as in 5%%"},
+    "last": _value(int, "accept regressions before so many latest commits"),
+    "accept": {
+        "type": lambda text: text.split(","),
+        "action": "extend",
+        "metavar": "COMMIT",
+        "help": "accept the regressions of this commit; may be repeated",
+    },
+    "alpha": _value(float, "the share of false changes among those listed (default: 0.05)"),
+}
 _KEYWORDS = {"nan_policy"}.union(*(flags for _, flags in DETECTORS.values()), *MONITORS.values())
 
 _PHRASES = {
@@ -229,6 +241,8 @@ def parse(argv: list[str]) -> argparse.Namespace:
         )
         group = _add_keywords(command, "the detector", keywords)
         group.add_argument("--times", action="store_true", help="space the samples by their dates")
+        if name == "segment":
+            _add_views(command)
     purpose = "watch rows as they arrive, and print each alarm"
     command = commands.add_parser("monitor", help=purpose, description=purpose)
     command.add_argument("file", metavar="FILE", nargs="?", default="-", help="default: standard input")
@@ -246,6 +260,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         kinds = ", ".join(kind for kind, keywords in MONITORS.items() if keyword in keywords)
         named: dict[str, Any] = {**options, "help": f"{kinds}: {options['help']}"}
         group.add_argument(flag(keyword), **named)
+    _add_gate(commands)
     commands.add_parser("demo", help="find the drop in the Nile's yearly flow")
     purpose = "compile the kernels now, so that no later call waits for them"
     command = commands.add_parser("compile", help=purpose, description=purpose)
@@ -267,14 +282,49 @@ def parse(argv: list[str]) -> argparse.Namespace:
     return arguments
 
 
-def _add_shared(command: argparse.ArgumentParser, json_help: str) -> None:
+def _add_gate(commands: Any) -> None:
+    purpose = "rank the changes of a benchmark suite, and exit with 3 if a regression is in force"
+    command = commands.add_parser("regressions", help=purpose, description=purpose)
+    add = command.add_argument
+    add("file", metavar="FILE", help="a table with a row for each run, or a folder of pytest-benchmark")
+    add(
+        "--by",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="the benchmark's name; may be repeated",
+    )
+    add("--commit", metavar="COLUMN", help="the hash or other label of each run's commit")
+    add("--time", dest="date_column", metavar="COLUMN", help="orders the commits (default: their rows)")
+    add("--report", metavar="FILE", help="write the table, with a plot for each row, as HTML")
+    _add_shared(command, "print each row as a line of JSON", plots=False)
+    _add_keywords(command, "the gate", GATE)
+
+
+def _add_views(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("the output").add_argument
+    add("--long", action="store_true", help="print CSV, with a row for each change and column")
+    add(
+        "--panels",
+        type=lambda text: text.split(","),
+        help="what --plot draws, of data,residuals,pvalues",
+    )
+    add("--background", type=_truth, metavar="{true,false}", help="false plots the data without it")
+
+
+def _add_shared(command: argparse.ArgumentParser, json_help: str, plots: bool = True) -> None:
     command.add_argument("--json", action="store_true", help=json_help)
-    command.add_argument("--plot", metavar="FILE", help="draw to a .png, .svg or .pdf file")
+    if plots:
+        command.add_argument("--plot", metavar="FILE", help="draw to a .png, .svg or .pdf file")
     add = command.add_argument_group("the input").add_argument
     add("--column", action="append", default=[], help="a name, or a number from 1")
     add("--start", metavar="DATE", help="the first date to use")
     add("--end", metavar="DATE", help="the last date to use")
-    add("--date-column", metavar="COLUMN", help="the dates, as in day or year,month, or 0 for none")
+    add(
+        "--date-column",
+        metavar="COLUMN",
+        help="the dates or labels, as in day or year,month; 0 for none",
+    )
     add("--date-order", choices=ORDERS, help="settles dates such as 03/04/2020")
     add("--decimal", choices=[".", ","], metavar="MARK", help=". or , settles numbers such as 1,234")
     add("--sheet", help="the sheet of a workbook: a name, or a number from 1")

@@ -58,6 +58,10 @@ def _run(argv: list[str]) -> int:
         from ._commands.monitor import monitor
 
         return monitor(arguments)
+    if arguments.command == "regressions":
+        from ._commands.regressions import regressions
+
+        return regressions(arguments)
     from ._commands.detect import detect
 
     return detect(arguments)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._covariance_change import CovarianceChangeResult, covariance_change
     from ._mean_shift import MeanShiftResult, mean_shift
     from ._onset import OnsetResult, onset
+    from ._regressions import regressions
     from ._segment import Segmentation, Segmentations, segment
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "covariance_change",
     "mean_shift",
     "onset",
+    "regressions",
     "segment",
 ]
 
@@ -35,6 +37,7 @@ __getattr__ = lazy_names(
         "_covariance_change": ("CovarianceChangeResult", "covariance_change"),
         "_mean_shift": ("MeanShiftResult", "mean_shift"),
         "_onset": ("OnsetResult", "onset"),
+        "_regressions": ("regressions",),
         "_segment": ("Segmentation", "Segmentations", "segment"),
     },
 )

@@ -38,8 +38,9 @@ def by_group(
     values : name or list of names
         The column to test. With a list, each is a series of its own, which a column "series" names.
     time : name, optional
-        A column of dates or numbers, which gives each group its order, its gaps and its labels. By
-        default it is the one column of dates, and with none the rows count as they come.
+        A column of dates or numbers, which gives each group its order, its gaps and its labels. Other
+        labels, such as commit hashes, come in the order of their first rows. By default it is the one
+        column of dates, and with none the rows count as they come.
     **keywords
         For the detector. `times` and `covariates` name columns here. ``errors="raise"`` stops at a
         group that fails.
@@ -50,9 +51,9 @@ def by_group(
         Of the same library, with a row for each test, or for `segment` each change. It has the keys;
         the `label` and the `index` within the group, in order of time; the `size`, which is the
         shift, height, signed gap or scale; `pvalue`; `qvalue`; `detected`, by the p-value; the
-        detector's own fields; `cautions`; and `error`, for a group that fails. To flag the rows whose
-        `qvalue` is at most q keeps the expected share of false alarms among them to q (Benjamini and
-        Hochberg, 1995).
+        detector's own fields, which for `segment` are as in its `to_frame`; `cautions`; and `error`,
+        for a group that fails. To flag the rows whose `qvalue` is at most q keeps the expected share of
+        false alarms among them to q (Benjamini and Hochberg, 1995).
 
     Examples
     --------
@@ -104,10 +105,18 @@ def by_group(
             )
     if several:
         answer["series"] = np.array([str(names[j % len(names)]) for j in owners], object)
-    places, indices = np.array(list(map(_placed, rows, listed)), np.int64).reshape(-1, 2).T
+    places, indices = (
+        np.array(list(map(_placed, rows, (one.place for one in listed))), np.int64).reshape(-1, 2).T
+    )
     index = np.ma.masked_less(indices, 0)
     answer["label"] = index if time is None else table.picked(time, places)
-    return table.built(answer | {"index": index} | _columns(kind, listed, found.count([])))
+    answer |= {"index": index} | _columns(kind, listed, found.count([]))
+    for end in ("low", "high") if kind == "segment" else ():
+        ends = np.nan_to_num(answer[end], nan=-1).astype(np.int64).tolist()
+        places, indices = np.array(list(map(_placed, rows, ends)), np.int64).reshape(-1, 2).T
+        answer[end] = np.ma.masked_less(indices, 0)
+        answer[f"{end}_label"] = answer[end] if time is None else table.picked(time, places)
+    return table.built(answer)
 
 
 def _per_sample(table: LongTable, keywords: dict[str, Any]) -> dict[str, Any]:
@@ -122,12 +131,12 @@ def _per_sample(table: LongTable, keywords: dict[str, Any]) -> dict[str, Any]:
     return columns
 
 
-def _placed(member: Member, finding: Finding) -> tuple[int, int]:
+def _placed(member: Member, place: int) -> tuple[int, int]:
     """Its row of the table, and its place among the group's rows."""
     rows: Integers = member.group.rows
-    if finding.place < 0:
+    if place < 0:
         return -1, -1
-    return rows[finding.place], int(np.count_nonzero(rows[: finding.place] >= 0))
+    return rows[place], int(np.count_nonzero(rows[:place] >= 0))
 
 
 def _columns(kind: str, listed: list[Finding], quiet_groups: int) -> dict[str, Any]:

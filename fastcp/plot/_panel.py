@@ -29,6 +29,17 @@ class Panel:
     def name(self, text: Any) -> None:
         self.axes.set_ylabel(one_line(text, 24), **VERBATIM)
 
+    def title(self, text: Any) -> None:
+        """Inside the panel, where it has room for a long name."""
+        box = {"facecolor": "white", "alpha": 0.8, "lw": 0, "pad": 1}
+        place: dict[str, Any] = {
+            "transform": self.axes.transAxes,
+            "va": "top",
+            "bbox": box,
+            "fontweight": "bold",
+        }
+        self.axes.text(0.005, 0.98, one_line(text, 80), fontsize="small", **place, **VERBATIM)
+
     def data(self, values: Floats, name: Any) -> None:
         self.trace(values, color=DATA, label="data")
         self.name("value" if name is None else name)
@@ -118,10 +129,10 @@ class Panel:
 
         self._follow(draw)
 
-    def dots(self, positions: Any, values: Floats, **style: Any) -> None:
+    def dots(self, positions: Any, values: Floats, size: float = 4.0, **style: Any) -> None:
         """A value at each of some increasing positions."""
         places = self._timeline.at(positions)
-        (line,) = self.axes.plot([], [], "o", markersize=4, color=CHANGE, **style)
+        (line,) = self.axes.plot([], [], "o", markersize=size, color=CHANGE, **style)
         self._follow(lambda view: line.set_data(*_thinning.outline(places, values, view)))
 
     def _shapes(self, label: str, color: str) -> Any:

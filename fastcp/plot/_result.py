@@ -1,5 +1,6 @@
 """The picture of any offline result."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ from .._core.types import Data
 from ..offline import Segmentation, Segmentations
 from ..offline._result import Result
 from ._one_change import draw_test
-from ._segments import draw_one_of, draw_segments
+from ._segments import View, draw_one_of, draw_segments, read_view
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,6 +22,8 @@ def result(
     times: Data = None,
     column: Any = None,
     figure: "Figure | None" = None,
+    panels: Collection[str] = ("data", "pvalues"),
+    background: bool = True,
 ) -> "Figure":
     """Draw the data with the fitted levels and the change, and below it the scores and the threshold.
 
@@ -40,6 +43,10 @@ def result(
         if `x` has more than two axes. For `segment` it may be a list, and is by default the first eight.
     figure : matplotlib Figure or SubFigure, optional
         An empty one to draw in, without pyplot. By default pyplot makes a new one.
+    panels : collection of {"data", "residuals", "pvalues"}
+        For `segment`: what to draw. The first two have a panel for each channel.
+    background : bool
+        For `segment`: with False, the cycles, the covariates and the mean slope are taken from the data.
 
     Returns
     -------
@@ -56,10 +63,13 @@ def result(
     """
     if isinstance(result, Result | Segmentation | Segmentations):
         result, x, times = _in_order_of_time(result, read_frame(x, "x"), as_labels(times))
+    view = read_view(panels, background)
+    if isinstance(result, Result) and view != View():
+        raise ValueError("panels and background are for the results of segment; leave them out")
     if isinstance(result, Segmentations):
-        return draw_one_of(result, x, times, column, figure)
+        return draw_one_of(result, x, times, column, figure, view)
     if isinstance(result, Segmentation):
-        return draw_segments(result, x, times, column, figure)
+        return draw_segments(result, x, times, column, figure, view)
     if isinstance(result, Result):
         return draw_test(result, x, times, column, figure)
     raise TypeError(

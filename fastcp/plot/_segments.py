@@ -1,11 +1,13 @@
 """The picture of a segmentation."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._core import arguments
 from .._core.frames import read_frame
-from .._core.types import Data, Floats
+from .._core.types import Data, Floats, Integers
 from ..offline import Segmentation, Segmentations
 from ._columns import Table, along
 from ._figure import FIT, counted, finish
@@ -18,10 +20,31 @@ if TYPE_CHECKING:
 _DEFAULT_CHANNELS, _MOST_CHANNELS, _MOST_NAMED = 8, 32, 3
 # Smaller p-values are drawn at this share of alpha, so that those near alpha stay apart.
 _FLOOR = 1e-8
+# Spikes may widen the view by this share of the rest on each side.
+_HEADROOM, _FEW_SPIKES = 0.5, 30
+
+
+class View(NamedTuple):
+    panels: frozenset[str] = frozenset({"data", "pvalues"})
+    background: bool = True
+
+
+class _Channel(NamedTuple):
+    name: Any
+    values: Floats
+    fitted: Floats
+    levelled: Floats | None
+
+
+def read_view(panels: Collection[str], background: bool) -> View:
+    names = [panels] if isinstance(panels, str) else list(panels)
+    for name in names or [""]:
+        arguments.choice(name, "each of panels", ("data", "residuals", "pvalues"))
+    return View(frozenset(names), bool(background))
 
 
 def draw_segments(
-    result: Segmentation, x: Data, times: Data, column: Any, figure: "Figure | None"
+    result: Segmentation, x: Data, times: Data, column: Any, figure: "Figure | None", view: View
 ) -> "Figure":
     axis = _time_axis(result)
     table = Table(x, result.fitted.shape, axis)
@@ -29,12 +52,17 @@ def draw_segments(
     note = ""
     if column is None and table.shape and len(places) < table.shape[0]:
         note = f" (the first {len(places)} of {table.shape[0]:,} channels)"
-    fits = [along(result.fitted, axis, place) for place in places]
-    return _draw(result, fits, table, places, Timeline(table.n, x, times, table.axis), figure, note)
+    channels = [
+        _Channel(
+            table.name(at), table.values(at), along(result.fitted, axis, at), result._levelled[sum(at)]
+        )
+        for at in places
+    ]
+    return _draw(result, channels, Timeline(table.n, x, times, table.axis), figure, view, note)
 
 
 def draw_one_of(
-    results: Segmentations, x: Data, times: Data, column: Any, figure: "Figure | None"
+    results: Segmentations, x: Data, times: Data, column: Any, figure: "Figure | None", view: View
 ) -> "Figure":
     shape = [results[0].fitted.size]
     if len(results) > 1 or read_frame(x, "x").values.ndim > 1:
@@ -42,38 +70,61 @@ def draw_one_of(
     table = Table(x, tuple(shape), results._axis)
     place = table.find(column)
     result = results[place[0] if place else 0]
-    return _draw(
-        result, [result.fitted], table, [place], Timeline(table.n, x, times, table.axis), figure, ""
-    )
+    channel = _Channel(table.name(place), table.values(place), result.fitted, result._levelled[0])
+    return _draw(result, [channel], Timeline(table.n, x, times, table.axis), figure, view, "")
 
 
 def _draw(
     result: Segmentation,
-    fits: list[Floats],
-    table: Table,
-    places: list[tuple[int, ...]],
+    channels: list[_Channel],
     timeline: Timeline,
     figure: "Figure | None",
+    view: View,
     note: str,
 ) -> "Figure":
-    columns, intervals = [table.values(place) for place in places], result.confidence_intervals()
-    heights = [max(2.4 / len(places), 1.1)] * len(places) + [1.0] * bool(result.indices.size)
-    figure, stacked = panels(figure, timeline, heights)
-    for panel, place, values, fitted in zip(stacked, places, columns, fits, strict=False):
-        panel.data(values, table.name(place))
+    drawn = [(one, kind) for one in channels for kind in ("data", "residuals") if kind in view.panels]
+    tested = "pvalues" in view.panels and bool(result.indices.size or not drawn)
+    heights = [max(2.4 / len(channels), 1.1) if kind == "data" else 1.0 for _, kind in drawn]
+    figure, stacked = panels(figure, timeline, heights + [1.0] * tested)
+    intervals, kinds = result.confidence_intervals(), np.array(result.kinds, str)
+    for panel, ((name, values, fitted, levelled), kind) in zip(stacked, drawn, strict=False):
+        if kind == "residuals":
+            values, fitted = values - fitted, 0.0 * fitted
+        elif not view.background and levelled is not None:
+            values, fitted = values - (fitted - levelled), levelled
+        panel.data(values, name if kind == "data" else "residual")
+        if len(channels) > 1:
+            panel.title(name)
         level = np.count_nonzero(abs(np.diff(fitted[:1000])) > 0) <= result.indices.size
-        style = "steps-post" if level else "default"
-        panel.trace(fitted, color=FIT, lw=1.8, drawstyle=style, label="fit")
+        width = 1.8 if level or not (view.background and result.background.periods) else 0.9
+        panel.trace(
+            fitted, color=FIT, lw=width, drawstyle="steps-post" if level else "default", label="fit"
+        )
         panel.spans(intervals[:, 0], intervals[:, 1], "95% interval")
-        kinds = np.array(result.kinds, str)
         panel.rules(result.indices[np.char.startswith(kinds, "level")], "change")
         panel.rules(result.indices[kinds == "slope"], "bend", ls="--")
         panel.rules(result.indices[kinds == "variance"], "change of variance", ls=":")
-        if result.spikes.size and result.fitted.ndim == 1:
-            panel.dots(result.spikes, values[result.spikes], label="spike", fillstyle="none")
-    if result.indices.size:
+        if result.spikes.size:
+            _spikes(panel, result.spikes, values, fitted, marked=result.fitted.ndim == 1)
+    if tested:
         _pvalues(stacked[-1], result)
+    note += ", without the background" * (not view.background)
     return finish(figure, [panel.axes for panel in stacked], _finding(result, timeline) + note)
+
+
+def _spikes(panel: Panel, spikes: Integers, values: Floats, fitted: Floats, marked: bool) -> None:
+    """Those that would flatten the rest are drawn at the edge, and many are drawn small."""
+    rest = np.append(np.delete(values, spikes), fitted)
+    low, high = np.nanmin(rest), np.nanmax(rest)
+    shown = values[spikes].clip(low - _HEADROOM * (high - low), high + _HEADROOM * (high - low))
+    if high > low and (abs(shown - values[spikes]) > 0).any():
+        low, high = min(low, np.nanmin(shown)), max(high, np.nanmax(shown))
+        panel.axes.set_ylim(low - 0.03 * (high - low), high + 0.03 * (high - low))
+    if marked:
+        size = 4.0 if spikes.size <= _FEW_SPIKES else 1.5
+        panel.dots(
+            spikes, shown if high > low else values[spikes], size, label="spike", fillstyle="none"
+        )
 
 
 def _time_axis(result: Segmentation) -> int:

@@ -72,6 +72,14 @@ def are_unread_dates(labels: Any) -> bool:
     return (text := _first_text(labels)) is not None and bool(_OTHER_DATE.match(text))
 
 
+def are_plain_text(labels: Any) -> bool:
+    """Such as hashes or versions, of which the first do not all look like dates."""
+    if not len(labels) or _first_text(labels) is None:
+        return False
+    head = [text for text in np.asarray(labels[:_FIRST_ROWS], object) if isinstance(text, str) and text]
+    return 2 * sum(bool(_ISO_DATE.match(text) or _OTHER_DATE.match(text)) for text in head) < len(head)
+
+
 def are_falling_times(labels: Any) -> bool:
     """Times of day, or numbers that may be times, from the latest down."""
     try:

@@ -7,13 +7,18 @@ from typing import NamedTuple
 
 from .._dates.periods import folded
 from .._dates.when import When, counts_rows, find_when, named_when, restating
-from .._formats.layout import MISSING, NUMBER, Layout, describe
+from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
 from .._output.terminal import quoted
 from .across import across
 from .keys import advice, numeric_key, suspects
+from .names import names_times
 from .rows import Request
 
 _LISTED = 8
+_HASH = re.compile(r"[0-9a-f]{6,64}")
+_LABEL_NAME = re.compile(
+    r"(?i)(git.?)?(commit|sha|hash|rev|revision|version|build|tag)(.?(id|sha|hash))?"
+)
 
 
 class Columns(NamedTuple):
@@ -28,6 +33,8 @@ class Columns(NamedTuple):
     suspects: list[int]
     when: When | None
     across: bool = False
+    # One of text that labels the rows, where none says when.
+    label: int | None = None
 
 
 def choose_columns(layout: Layout, request: Request) -> Columns:
@@ -38,19 +45,38 @@ def choose_columns(layout: Layout, request: Request) -> Columns:
     if turned := across(layout, request, keys):
         return Columns(turned[0], [], turned[1], [], None, across=True)
     free = [column for column in range(width) if column not in chosen + drivers + keys]
-    when = None
+    when = label = None
     if request.date_column is None:
         spare = bool(chosen) or sum(layout.kinds[column] == NUMBER for column in free) > 1
         when = find_when(layout, free, spare, bool(keys))
     elif request.date_column != "0":
-        when = named_when(layout, find_columns([request.date_column], headers, width), free)
-    times = [] if when is None else list(when.columns.values())
+        named = find_columns([request.date_column], headers, width)
+        if request.by is not None and len(named) == 1 and _holds_labels(layout, named[0], named=True):
+            label = named[0]
+        else:
+            when = named_when(layout, named, free)
+    if when is None and request.date_column is None and request.by is not None:
+        label = next((column for column in free if _holds_labels(layout, column, named=False)), None)
+    times = [column for column in (when.columns.values() if when else [label]) if column is not None]
     if set(keys) & {*chosen, *drivers, *times}:
         raise ValueError("a column of --by is also named by another flag; name each once")
     free = [column for column in free if column not in times]
     series = chosen or _data(layout, request, free, times)
     free = [column for column in free if [column] != series and request.date_column != "0"]
-    return Columns(series, drivers, keys, suspects(layout, free), when)
+    doubted = [] if request.repeats else suspects(layout, free)
+    return Columns(series, drivers, keys, doubted, when, label=label)
+
+
+def _holds_labels(layout: Layout, column: int, named: bool) -> bool:
+    """Commits or versions, or if it was `named` any text that is not meant as dates."""
+    if layout.kinds[column] != TEXT:
+        return False
+    cells, name = layout.cells(column), layout.name(column)
+    if all(map(_HASH.fullmatch, cells)) or _LABEL_NAME.fullmatch(name):
+        return len(set(cells)) > 1
+    return named and not (
+        names_times(name) or any(re.search(r"\d[-/.:]\d|\d{4}", cell) for cell in cells)
+    )
 
 
 def _data(layout: Layout, request: Request, free: list[int], times: list[int]) -> list[int]:

@@ -32,6 +32,8 @@ class Request:
     missing: Sequence[str] = ()
     sheet: str | None = None
     watched: Sequence[str] = ()
+    # Whether a series may have several rows at one time, as a benchmark has repeats.
+    repeats: bool = False
 
 
 @dataclass(frozen=True, eq=False)

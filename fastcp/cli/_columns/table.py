@@ -47,7 +47,7 @@ class Table:
         self._unit_columns = [c for c in chosen.suspects if _UNIT_NAME.fullmatch(layout.name(c))]
         used = {*self.number_columns, *self.label_columns}
         known = {*self.number_columns, *(chosen.when.columns.values() if chosen.when else ())}
-        known |= set(chosen.keys)
+        known |= {*chosen.keys, *([] if chosen.label is None else [chosen.label])}
         self._left_out = LeftOut(layout, range(self._width) if request.columns else known)
         self.marks = {mark for mark in request.missing if not is_number(mark)}
         self._sentinels = {column: Sentinels() for column in self.number_columns}

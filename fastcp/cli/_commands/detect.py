@@ -13,7 +13,7 @@ from .._columns.rows import Rows
 from .._dates.clocks import as_clock
 from .._formats.read import read_all
 from .._output.picture import prepare_picture, save_picture
-from .._output.report import report
+from .._output.report import long_lines, report
 from .._output.terminal import say
 from .groups import Groups
 
@@ -27,6 +27,8 @@ def detect(arguments: argparse.Namespace) -> int:
         raise ValueError("--times needs a column of dates or times; name it with --date-column")
     if table.keys is None and request.by:
         raise ValueError("--by needs a table whose columns have names; save it as CSV")
+    if getattr(arguments, "long", False) and (arguments.json or table.keys is not None):
+        raise _flags.UsageError("--long cannot go with --json or --by, which lists each change already")
     (_one_series if table.keys is None else _each_group)(arguments, table)
     return 0
 
@@ -36,11 +38,13 @@ def _one_series(arguments: argparse.Namespace, table: Rows) -> None:
     try:
         if arguments.json:
             say(json.dumps(as_clock(result.to_dict())))
+        elif getattr(arguments, "long", False):
+            _say_all(long_lines(result, rows))
         else:
-            _say_all(report(result, rows, table.names[len(rows.names) :]))
+            _say_all(report(result, rows, table.names[len(rows.names) :], arguments.times))
     finally:  # a closed pipe does not cancel the picture
         if arguments.plot is not None:
-            save_picture(result.plot(rows.data()), arguments.plot)
+            save_picture(result.plot(rows.data(), **_views(arguments)), arguments.plot)
 
 
 def _each_group(arguments: argparse.Namespace, table: Rows) -> None:
@@ -50,7 +54,7 @@ def _each_group(arguments: argparse.Namespace, table: Rows) -> None:
     finally:
         if arguments.plot is not None:
             result, rows = _tested(arguments, groups.first())
-            save_picture(result.plot(rows.data()), arguments.plot)
+            save_picture(result.plot(rows.data(), **_views(arguments)), arguments.plot)
 
 
 def _tested(arguments: argparse.Namespace, table: Rows) -> tuple[Any, Rows]:
@@ -67,6 +71,10 @@ def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     if "at" in keywords:
         keywords["at"] = list(map(_as_place, keywords["at"]))
     return keywords
+
+
+def _views(arguments: argparse.Namespace) -> dict[str, Any]:
+    return _flags.given(arguments, ["panels", "background"] * (arguments.command == "segment"))
 
 
 def _as_place(text: str) -> Any:

@@ -17,10 +17,9 @@ from .._columns.rows import Rows, pandas
 from .._dates.clocks import as_clock
 from .._flags import in_flags
 from .._output.report import listed
-from .._output.terminal import as_text
+from .._output.terminal import aligned, as_text
 
 _OWN = "series", "label", "index", "size", "pvalue", "qvalue", "detected", "cautions", "error"
-_WIDEST = 40
 
 
 class Groups:
@@ -85,7 +84,7 @@ class Groups:
             f"{len(changed):,} with a change detected"
         )
         size, *more = FIELDS[self._command]
-        more = [size] * (self._command == "segment") + [name for name in more if name == "width"]
+        more = ["kind"] * (self._command == "segment") + [name for name in more if name == "width"]
         size = "size" if self._command == "segment" else size
         cautions = list(dict.fromkeys(text for row in self.found for text in row["cautions"]))
         numbers = {text: str(number) for number, text in enumerate(cautions, 1)}
@@ -96,7 +95,7 @@ class Groups:
             lines.append(
                 [
                     *(as_text(row[name]) for name in self._named),
-                    _shown(row["label"], ""),
+                    as_text(row["label"]) if isinstance(row["label"], str) else _shown(row["label"], ""),
                     _shown(row["size"], ".4g" if size == "scale" else "+.4g"),
                     *(_shown(row[name], "") for name in more),
                     *(
@@ -107,16 +106,14 @@ class Groups:
                     note,
                 ]
             )
-        widths = [min(max(map(len, column)), _WIDEST) for column in zip(*lines, strict=False)]
-        for line in lines:
-            yield "  ".join(map(str.ljust, line, [*widths, 0])).rstrip()
+        yield from aligned(lines)
         yield from (f"caution {number}: {text}" for text, number in numbers.items())
 
     def first(self) -> Rows:
         """The series that is ranked first, in order of time."""
         table, top = self._table, self.found[0]
         rows = table[(table.keys.to_numpy() == [top[name] for name in self._keys]).all(axis=1)]
-        if rows.labels is not None:
+        if rows.labels is not None and rows.labels.dtype.kind != "O":
             ticks, unit = as_ticks(rows.labels)
             order, _ = in_order(ticks, unit * (rows.labels.dtype.kind in "mM"))
             rows = rows if order is None else rows[order]

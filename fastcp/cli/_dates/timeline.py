@@ -31,6 +31,8 @@ class Timeline:
         self._grouped = bool(request.by) or chosen.across
         self._keys, self._suspects = chosen.keys, [] if live else chosen.suspects
         self._reader, self.columns = None, self._keys + self._suspects
+        self._label = chosen.label
+        self.columns += [] if chosen.label is None else [chosen.label]
         if chosen.when is not None:
             self._reader = LabelReader(layout, chosen.when, request.date_order, numbers)
             self.columns = [*chosen.when.columns.values(), *self.columns]
@@ -52,7 +54,10 @@ class Timeline:
         if self._reader is None:
             if keys is None and self._suspects:
                 self._check_keys(np.arange(len(lines)), cells, np.arange(len(lines)))
-            return slice(None), None, keys
+            if self._label is None:
+                return slice(None), None, keys
+            name = self._layout.name(self._label) or None
+            return slice(None), pandas().Index(_as_keys(cells[self._label]), object, name=name), keys
         if labels.dtype.kind == "m":
             labels = self._past_midnights(labels, keys, cells)
         bounded = self._request.start is not None or self._request.end is not None

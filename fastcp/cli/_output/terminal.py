@@ -2,11 +2,12 @@
 
 import sys
 import unicodedata
+from collections.abc import Iterator
 from typing import TextIO
 
 # Controls, direction overrides, lone surrogates, and separators of lines and paragraphs.
 _UNSAFE = "Cc", "Cf", "Cs", "Zl", "Zp"
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE = _WIDEST = 40
 
 
 def say(text: str) -> None:
@@ -30,6 +31,12 @@ def visible(text: str) -> str:
 def as_text(key: str) -> str:
     """In quotes if it is empty, or would be a formula when pasted into a spreadsheet."""
     return repr(key) if key[:1] in "=+-@" else visible(key)
+
+
+def aligned(rows: list[list[str]]) -> Iterator[str]:
+    """In columns, which one long cell does not widen."""
+    widths = [min(max(map(len, column)), _WIDEST) for column in zip(*rows, strict=False)]
+    return ("  ".join(map(str.ljust, row, [*widths, 0])).rstrip() for row in rows)
 
 
 def _write(text: str, stream: TextIO | None) -> None:

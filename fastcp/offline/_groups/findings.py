@@ -14,7 +14,7 @@ FIELDS = {
     "bump": ("height", "height_se", "width"),
     "onset": ("gap", "baseline"),
     "covariance_change": ("scale",),
-    "segment": ("kind", "before", "after"),
+    "segment": ("kind", "before", "after", "size_error", "relative_size", "low", "high"),
 }
 
 
@@ -34,7 +34,8 @@ def findings(detector: str, result: Any) -> Iterator[list[Finding]]:
     """Those of each series of a batch."""
     if isinstance(result, Segmentations):
         for one in result:
-            own = zip(one.kinds, one.means[:-1].tolist(), one.means[1:].tolist(), strict=True)
+            levels = one._before, one._before + one.sizes, one.size_errors, one.relative_sizes
+            own = zip(one.kinds, *levels, *one.confidence_intervals().T, strict=True)
             changes = zip(
                 one.indices.tolist(), one.sizes.tolist(), one.pvalues.tolist(), own, strict=True
             )

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._core.time.axis import INTERLEAVED, SeveralSeriesError, TimeAxis, from_ticks, interleaves
-from ..._core.time.labels import as_dates, from_digits
+from ..._core.time.axis import INTERLEAVED, RUNS, SeveralSeriesError, TimeAxis, from_ticks, interleaves
+from ..._core.time.labels import are_plain_text, as_dates, from_digits
 from ..._core.time.sampling import Sampling
 from ..._core.time.times import as_ticks, as_times, rises, wall_clock
-from ..._core.types import Data, Integers
+from ..._core.types import Data, Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,25 @@ class Group:
 
 
 class Clock:
-    """A column of dates or numbers."""
+    """A column of dates, numbers or other labels."""
 
     def __init__(self, column: Data, name: str) -> None:
-        if (dates := as_dates(column)) is None:
-            dates = from_digits(as_times(column))
-        times = as_times(column if dates is None else dates)
+        self._labels = are_plain_text(column)
+        times: np.ndarray
+        if self._labels:
+            dates, times = None, _first_appearances(column)
+        else:
+            if (dates := as_dates(column)) is None:
+                dates = from_digits(as_times(column))
+            times = as_times(column if dates is None else dates)
         if times.dtype.kind not in "iufmM":
             raise TypeError(
                 f"time must name a column of dates or numbers; convert {name} to dates first"
             )
         self._name, self._missing = name, np.isinf(times) | (times != times)
         self._ticks, unit = as_ticks(np.where(self._missing, np.zeros(1, times.dtype), times))
-        self._unit, self._wall = (0.0, times) if dates is None else (unit, wall_clock(dates))
+        self._unit = 0.0 if dates is None else unit
+        self._wall: np.ndarray = times if dates is None else wall_clock(dates)
         self._known: dict[bytes, TimeAxis] = {}
 
     def group(self, rows: Integers) -> Group:
@@ -59,6 +65,11 @@ class Clock:
             return unordered
         # Groups mostly share their times, if not the order of their rows.
         ticks = self._ticks[rows]
+        if self._labels:
+            repeat = np.unique(ticks).size < ticks.size
+            return Group(
+                rows[ticks.argsort(kind="stable")], replace(unordered.time, cautions=(RUNS,) * repeat)
+            )
         doubts: tuple[str, ...] = ()
         if not rises(ticks) and rises(ordered := np.sort(ticks)):
             doubts = (INTERLEAVED,) * interleaves(ticks)
@@ -72,6 +83,14 @@ class Clock:
         time = self._known[key]
         rows = rows if time.order is None else rows[time.order]
         return Group(rows, TimeAxis(time.sampling, time.seconds, None, time.cautions + doubts))
+
+
+def _first_appearances(labels: Data) -> Floats:
+    seen: dict[str, int] = {}
+    texts = np.asarray(labels, object).tolist()
+    return np.array(
+        [seen.setdefault(one, len(seen)) if isinstance(one, str) else np.nan for one in texts]
+    )
 
 
 def groups_of(codes: Integers, clock: Clock | None, doubts: tuple[str, ...]) -> Iterator[Group]:

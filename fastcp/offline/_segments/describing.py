@@ -26,7 +26,7 @@ class Description(NamedTuple):
     """The first four fields have an entry for each segment, and the next five for each change.
 
     `scores` are the z-scores of the sizes, or for a bend of the change of slope. `reaches` are what
-    `min_shift` is held against.
+    `min_shift` is held against. `levelled` is the fit without its cycles, covariates and mean slope.
     """
 
     means: Floats
@@ -38,6 +38,7 @@ class Description(NamedTuple):
     size_errors: Floats
     scores: Floats
     reaches: Floats
+    levelled: Floats | None
     fitted: Floats
     noise: NoiseModel | None
     background: FittedBackground
@@ -55,7 +56,9 @@ def of_constant(terms: Terms, findings: Findings, offset: float | None) -> Descr
         (means, flat, flat, np.ones(count + 1, np.int64)),
         (means[1:], none, none, none, none),
     )
-    return Description(*segments, *changes, fitted, None, terms.described(0.0), np.empty(0, np.int64))
+    return Description(
+        *segments, *changes, None, fitted, None, terms.described(0.0), np.empty(0, np.int64)
+    )
 
 
 def described(
@@ -79,6 +82,10 @@ def described(
     fitted = channel.values - left
     fitted *= unit
     fitted += channel.centre + terms.curve
+    levelled = None
+    if changes.any_slope or not terms.flat:
+        ramp = float(rates @ counts) / channel.n * (times if times.size else np.arange(channel.n))
+        levelled = fitted - terms.curve - (ramp - ramp.mean())
 
     before = sizes = size_errors = scores = reaches = np.empty(0)
     if findings.places.size:
@@ -97,6 +104,7 @@ def described(
     if offset is not None:
         lifts = _lifts(unit * left, edges, changes.any_slope or not findings.kinds.all())
         fitted = np.exp(fitted + np.repeat(lifts, counts)) - offset
+        levelled = None if levelled is None else np.exp(levelled + np.repeat(lifts, counts)) - offset
         low, high = np.exp(before + lifts[:-1]), np.exp(before + sizes + lifts[1:])
         before, sizes, size_errors = low - offset, high - low, size_errors * np.hypot(low, high) / 2**0.5
         reaches, means = np.where(reaches == 0.0, sizes, low * np.expm1(reaches)), np.exp(means + lifts)
@@ -125,6 +133,7 @@ def described(
     return Description(
         *(means, slopes, slope_errors, counts),
         *(before, sizes, size_errors, scores, reaches),
+        None if levelled is None else series.spread_out(levelled),
         series.spread_out(fitted),
         state.noises[number].model(),
         background,

@@ -146,6 +146,7 @@ class Job:
             cautions=(of_segmentation(state, self.request.periods is None) if state else ()) + cautions,
             alpha=self.problem.alpha,
             _profiles=profiles,
+            _levelled=tuple(part.levelled for part in parts),
             _before=gathered("before"),
             _channel_pvalues=each if table else pvalues,
         )

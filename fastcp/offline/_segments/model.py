@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core import work
 from ..._core.types import Integers
-from ..._design.background.calendar import USUAL
+from ..._design.background.calendar import DAYS, USUAL
 from ..._design.background.find_periods import other_cycles
 from ..._design.background.periods import Clock
 from ..._design.background.request import BackgroundRequest
@@ -99,7 +99,8 @@ def with_any_cycles(plain: Model, request: BackgroundRequest, rows: Integers | N
         # A step up and a step down in each turn stay steps, unless they fit worse.
         saved -= state.changes.number * state.search.limit(state.changes.number).value
     # Noise that wanders imitates a slow day at little cost, though nobody would draw it so.
-    return cyclic if saved > 0.0 or (period in USUAL and period > _LONGEST_SHORT) else plain
+    imitated = period in DAYS and period > _LONGEST_SHORT and state.changes.number < _FEW
+    return cyclic if saved > 0.0 or imitated else plain
 
 
 def _cycles_beside(terms: Terms, state: State, number: int) -> list[tuple[float, Clock]]:
@@ -119,9 +120,11 @@ def _noise_may_cycle(state: State, number: int) -> bool:
     n = state.problem.n
     if state.channels[number].spikes.size > 2 + n // 10_000:
         return True
-    own = state.selections[number : number + 1]
+    if not state.selections:  # known noise leaves it to the changes
+        return 2 < state.changes.number < _FEW
+    own = state.selections[number]
     slow = state.noises[number].weights.memory > _SPARSE
-    return any(one.echoes or one.noise.size > PREDICTOR + 2 or slow for one in own)
+    return own.echoes or own.noise.size > PREDICTOR + 2 or slow
 
 
 def _changes_may_cycle(state: State) -> bool:

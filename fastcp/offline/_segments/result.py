@@ -120,6 +120,7 @@ class Segmentation:
     _profiles: Profiles
     _before: Floats = field(default_factory=lambda: np.empty(0))
     _channel_pvalues: Floats = field(default_factory=lambda: np.empty(0))
+    _levelled: tuple[Floats | None, ...] = (None,)
     _naming: Naming = NO_NAMING
     _reordering: Reordering | None = None
 
