@@ -40,7 +40,7 @@ from ._covariances import (
 )
 from ._mean_monitor import mean_monitor_scores
 from ._onset import onset_estimates
-from ._segment import piecewise_scores, split_scores
+from ._segment import piecewise_scores, split_scores, step_estimates
 from ._steps import step_scores
 
 __all__ = [
@@ -72,6 +72,7 @@ __all__ = [
     "solve_toeplitz",
     "split_scores",
     "squared_exponential_covariance",
+    "step_estimates",
     "step_norms",
     "step_scores",
     "tabulated_covariance",

@@ -72,3 +72,19 @@ def piecewise_scores(
     others = [rises[:, np.append(0, steps).astype(int)], turns[:, np.asarray(bends, int)]]
     background = np.column_stack(others + [when] * trend)
     return np.array([change_scores(x, covariance, shapes, background) for shapes in (rises, turns)])
+
+
+def step_estimates(
+    x: ArrayLike, covariance: np.ndarray, places: ArrayLike, columns: ArrayLike | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sizes of steps at `places`, then the effects of `columns`, and the standard errors of all.
+
+    They are generalised least squares estimates, beside a level.
+    """
+    values = np.asarray(x, float)
+    steps = np.arange(values.size)[:, None] >= np.asarray(places)
+    others = [] if columns is None else [np.asarray(columns, float)]
+    design = np.column_stack([np.ones(values.size), steps, *others])
+    weighted = np.linalg.solve(covariance, design)
+    inverse = np.linalg.inv(design.T @ weighted)
+    return (inverse @ weighted.T @ values)[1:], np.sqrt(inverse.diagonal())[1:]

@@ -368,7 +368,9 @@ def test_segment_names_bends_and_takes_columns_alone(tmp_path, capsys):
     )
     up, vee = capsys.readouterr().out.split("\nvee:")
     assert "at index 300" in up
-    level, before, after = re.search(r"level (\S+) .*slope (\S+) to (\S+) ", vee, re.DOTALL).groups()
+    level, before, after = re.search(
+        r"level \S+ to \S+ (\S+) .*slope (\S+) to (\S+) ", vee, re.DOTALL
+    ).groups()
     assert [float(level), float(before), float(after)] == pytest.approx([-9, -0.3, 0.3], rel=0.1)
     assert main(["segment", str(path), "--column", "vee", "--kinds", "level,variance", "--json"]) == 0
     assert "slope" not in json.loads(capsys.readouterr().out)["kinds"]

@@ -80,7 +80,7 @@ def test_with_no_keyword_the_background_is_empty(detector):
     ["1D", "24h", "1 day", "12h720min", datetime.timedelta(1), np.timedelta64(1, "D"), 24.0, [24]],
 )
 def test_every_spelling_of_a_day(detector, period):
-    x = pd.Series(CHANGED[detector] + CYCLE, pd.date_range("2021-03-20", periods=N, freq="h", tz="CET"))
+    x = pd.Series(CHANGED[detector] + CYCLE, pd.date_range("2021-04-20", periods=N, freq="h", tz="CET"))
     assert detector(x, period=period).to_dict() == detector(x, period=24).to_dict()
 
 

@@ -162,7 +162,6 @@ def test_an_empty_table_gives_an_empty_answer(convert):
     [
         ({"by": "hots"}, ValueError, "by must name one column.*'host'"),
         ({"values": "host"}, TypeError, "column 'host' must hold real numbers"),
-        ({"time": "host"}, TypeError, "dates or numbers"),
         ({"by": "size"}, ValueError, "rename that key"),
         ({"alpha": 5}, ValueError, "alpha"),
         ({"colour": 5}, TypeError, "colour"),

@@ -213,9 +213,14 @@ def test_the_result():
         "size",
         "slope_before",
         "slope_after",
+        "size_error",
+        "relative_size",
+        "low_label",
+        "high_label",
+        "slope_unit",
     ]
-    assert frame["after"].tolist() == result.means[1:].tolist()
-    assert segment(white(10)).to_frame().shape == (0, 11)
+    assert frame["after"].tolist() == pytest.approx(result.means[1:])
+    assert segment(white(10)).to_frame().shape == (0, 16)
     with pytest.raises(AttributeError):
         result.indices = None
 

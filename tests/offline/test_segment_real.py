@@ -176,7 +176,7 @@ def test_each_column_alone():
     assert all(isinstance(result, Segmentation) for result in results)
     assert [result.to_dict() for result in results] == [segment(frame[name]).to_dict() for name in frame]
     assert results.to_frame()["series"].tolist() == ["a", "c", "c", "c"]
-    assert results[1:2].to_frame().shape == (0, 12)
+    assert results[1:2].to_frame().shape == (0, 17)
     assert results.to_dict()["series"] == list(frame)
     assert (
         repr(segment(frame.to_numpy().T, axis=1, jointly=False)) == "Segmentations(3 series, 4 changes)"

@@ -215,7 +215,8 @@ def _from_levels(index: Any, n: int) -> TimeAxis:
     keys = [level for level in varying if isinstance(level[0], str) and as_dates(level) is None]
     if not dated:  # as in (host, step), or in (year, month)
         keyed = keys and keys[0] is varying[0] and not varying[-1].is_unique
-        return several if keyed else from_labels(varying[0] if varying else None, n)
+        axis = several if keyed else from_labels(varying[0] if varying else None, n)
+        return replace(axis, cautions=()) if index.is_unique and axis.cautions == (RUNS,) else axis
     if keys or not (dated[0].is_monotonic_increasing or dated[0].is_monotonic_decreasing):
         return several
     return from_labels(dated[0], n)

@@ -179,4 +179,7 @@ def _refined(values: Floats, places: Floats, clock: Clock, frequency: float) -> 
             frequency += step * min(max(0.5 * (below - above) / curvature, -4.0), 4.0)
             lowest = deviance(frequency := min(frequency, 0.5))
     # Twice Schwarz's price for one parameter, as people's cycles are nearly always whole.
-    return whole if deviance(1 / whole) < lowest + 2.0 * math.log(values.size) else float(1 / frequency)
+    fits = deviance(1 / whole) < lowest + 2.0 * math.log(values.size)
+    return (
+        whole if fits and abs(frequency - 1 / whole) * clock.span < _SAME / 2 else float(1 / frequency)
+    )

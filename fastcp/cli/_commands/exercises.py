@@ -113,7 +113,7 @@ def _segment() -> Calls:
     yield partial(segment, np.cumsum(_noise()))
     yield partial(segment, x * (1 + (t > 100)), kinds=("level", "slope", "variance"))
     yield partial(segment, x, n_changes=3)
-    yield partial(segment, x, min_shift=1.0)
+    yield partial(segment, x, at=[100])
     yield partial(segment, _stepped(columns=3), jointly=False)
 
 

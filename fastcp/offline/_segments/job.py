@@ -82,7 +82,7 @@ class Job:
             ]
         given = cycles[0] if request.periods else []
         _check_room(problem, max((period for period, _ in given), default=0), columns)
-        exact = bool(given) and not problem.fitted
+        exact = bool(given) and (not problem.fitted or request.covariates is not None)
         return [
             Terms.first_fit(one, request, own, exact) for one, own in zip(columns, cycles, strict=True)
         ]

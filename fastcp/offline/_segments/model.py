@@ -21,7 +21,7 @@ from .state import State
 from .terms import Terms
 
 # The terms have settled when a new fit would move a column by a fraction of its standard error, and a
-# table by about its own.
+# table by about its own. A short series has few turns, and its table must not hide a change's price.
 _MOST_SEARCHES, _SETTLED_DEVIANCE, _SETTLED_COLUMN = 3, 0.25, 0.05
 # Past this length, steps at this distance cost less than a cycle of their period would.
 _SHORT, _SPARSE = 2**14, 100
@@ -63,7 +63,11 @@ def fit_model(problem: Problem, terms: list[Terms], rows: Integers | None) -> Mo
         refits = [
             one.refitted(regression, state.changes, channel.unit) for one, regression, channel in parts
         ]
-        allowed = [_SETTLED_DEVIANCE + _SETTLED_COLUMN * one.size + one.table_size for one, _ in refits]
+        price = 3.0 * math.log(problem.n) if problem.n <= _SHORT else math.inf
+        allowed = [
+            _SETTLED_DEVIANCE + _SETTLED_COLUMN * one.size + min(one.table_size, price)
+            for one, _ in refits
+        ]
         given = problem.at is not None and remaining == _MOST_SEARCHES - 1
         if not given and all(gain < bar for (_, gain), bar in zip(refits, allowed, strict=True)):
             break

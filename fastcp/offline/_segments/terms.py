@@ -110,11 +110,8 @@ class Terms:
         """With the changes in place (Frisch and Waugh, 1933), and the deviance that this saves."""
         if self.flat:
             return self, 0.0
-        if self.tables:  # a change that comes in most turns of the cycle is a flaw in its fit
-            period, slots = self.tables[-1]
-            codes = slots[regression.own(changes.edges[1:-1]).clip(max=slots.size - 1)] % period
-            most = max(slots.size / period / 2, 2)
-            changes = changes.without(np.flatnonzero(np.bincount(codes)[codes] > most))
+        if self.tables and changes.number:
+            changes = changes.without(self._flaws(regression, changes))
         apart = np.array([_residuals(regression, changes, column) for column in self._columns])
         terms, gain = self, np.inf
 
@@ -170,6 +167,17 @@ class Terms:
             for one in (self.coefficients, 0.0 * self.coefficients if errors is None else errors)
         )
         return FittedBackground(slope, periods, values, coefficient_errors=errors)
+
+    def _flaws(self, regression: Regression, changes: Changes) -> Integers:
+        """Changes that a table's errors may have made: they come at one phase in most turns, or
+        are no larger than the share of the largest change that leaks into every turn."""
+        period, slots = self.tables[-1]
+        phases = slots[regression.own(changes.edges[1:-1]).clip(max=slots.size - 1)] % period
+        costs, turns = regression.fit(changes).costs, slots.size / period
+        often = (np.bincount(phases)[phases] > max(turns / 2, 2)) & (
+            2.0 * costs < np.bincount(phases, costs)[phases]
+        )
+        return np.flatnonzero(often | (costs < (2.0 / turns) ** 2 * costs.max()))
 
     def _with_columns(self) -> "Terms":
         """AR(1) noise that is fitted with the changes left in discounts them, as differences would."""
