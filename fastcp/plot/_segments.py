@@ -96,7 +96,7 @@ def _draw(
         if len(channels) > 1:
             panel.title(name)
         level = np.count_nonzero(abs(np.diff(fitted[:1000])) > 0) <= result.indices.size
-        width = 1.8 if level or not (view.background and result.background.periods) else 0.9
+        width = 1.8 if level or not (view.background and len(result.background.periods)) else 0.9
         panel.trace(
             fitted, color=FIT, lw=width, drawstyle="steps-post" if level else "default", label="fit"
         )

@@ -147,3 +147,10 @@ def test_a_figure_without_the_background():
     result = segment(x, period=24)
     whole, bare = (result.plot(x, figure=Figure(), background=one).axes[0] for one in (True, False))
     assert np.ptp(bare.get_ylim()) < 20 < 100 < np.ptp(whole.get_ylim())
+
+
+def test_a_figure_of_channels_whose_cycles_differ():
+    x = np.column_stack([noise(1) + 9.0 * (T % 12 < 3), noise(2) + 0.05 * T])
+    result = segment(x)
+    assert result.background.periods.tolist() == [(12,), ()]
+    assert len(result.plot(x, figure=Figure()).axes) == 2
