@@ -5,8 +5,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_configure(config):
-    from fastcp._kernels.runtime import interpreter
+    from fastcp._kernels.runtime import interpreter, notice
 
+    notice.silence()
     interpreter.retire()  # or what a test checks would depend on whether it came first
     # Workers start far apart, so each compiles kernels that the other then finds in the cache.
     if getattr(config.option, "dist", None) == "load":

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from tests.offline.test_segment_kernels import changes, dense_squares, gains, regression
 
 from fastcp import AR, White, segment
 from tests.models import ar
-from tests.offline.test_segment_kernels import changes, dense_squares, gains, regression
 
 NOISES = pytest.mark.parametrize("noise", [AR(0.5), None], ids=["known AR(1)", "no options"])
 

@@ -30,8 +30,8 @@ def with_nothing_compiled(*arguments):
         in_new_process(*arguments, NUMBA_CACHE_DIR=folder)
 
 
-def call(detector, times=1):
-    return "-c", "import numpy, fastcp" + f"; fastcp.{detector}({SERIES})" * times
+def call(detector):
+    return "-c", "import numpy, fastcp" + f"; fastcp.{detector}({SERIES})"
 
 
 def floor():
@@ -47,7 +47,7 @@ def test_start_up(race, benchmark):
     )
     for detector in "mean_shift", "segment":
         if benchmark.enabled:
-            in_new_process(*call(detector, times=2))  # the second call compiles
+            in_new_process("-m", "fastcp", "compile", detector)
         job = f"a new process: import, and {detector} of 500 samples"
         race.peer(job, lambda name=detector: in_new_process(*call(name)), FLOOR, floor, at_most=1.6)
     job = "a new process with nothing compiled"

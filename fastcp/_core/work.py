@@ -39,8 +39,8 @@ def using(workers: int | None, progress: bool, job: str, samples: int) -> Iterat
         raise ValueError("workers must be a number of threads, or -1 for one on each core, not 0")
     if progress:
         require("tqdm", "progress=True")
-    threads = _cores() if workers == -1 else int(workers or 1)
-    with interpreter.if_first_and_small(job, samples), _applied(_Settings(threads, bool(progress))):
+    threads = cores() if workers == -1 else int(workers or 1)
+    with interpreter.if_small(job, samples), _applied(_Settings(threads, bool(progress))):
         yield
 
 
@@ -177,5 +177,5 @@ def _bar(shown: bool, total: Callable[[], int | None], unit: str) -> Iterator[Ca
         yield advance
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -302,7 +302,8 @@ def test_alarms_come_while_the_pipe_is_open_and_sigterm_saves(tmp_path):
         assert select.select([process.stdout], [], [], 120)[0]
         assert alarms(process.stdout.readline()) == [alarm]
         process.terminate()
-        assert (process.wait(60), process.stderr.read()) == (143, "")
+        assert process.wait(60) == 143
+        assert all("fastcp: compiling" in line for line in process.stderr)
     assert fastcp.BayesianMonitor.load(tmp_path / "state").time == alarm.time + 1
 
 
@@ -376,18 +377,21 @@ def test_segment_names_bends_and_takes_columns_alone(tmp_path, capsys):
     assert "slope" not in json.loads(capsys.readouterr().out)["kinds"]
 
 
-@pytest.mark.parametrize("terminal", [False, True])
-def test_compile_fills_the_cache_under_a_bar(run, monkeypatch, tmp_path, terminal):
+def test_compile_fills_the_cache(run, monkeypatch, tmp_path):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setattr("numba.config.DISABLE_JIT", False)
     monkeypatch.setattr("fastcp._kernels.runtime.notice._silent", False)
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     negated = kernel()(lambda x: -x)
     monkeypatch.setitem(PARTS, "mean-shift", lambda: [lambda: negated(1), lambda: negated(1.0)])
-    status, printed, bar = run("compile mean_shift")
+    status, printed, progress = run("compile mean_shift")
     assert (status, str(tmp_path) in printed) == (0, True)
     assert len(list(tmp_path.rglob("*.nbc"))) == 2
-    assert (bar.count("\n"), "50% mean-shift" in bar) == (not terminal, terminal)
+    assert "1 of 1 done: mean-shift" in progress
+
+
+def test_compile_shares_out_its_parts(run):
+    status, _, progress = run("compile linalg models")
+    assert (status, "2 of 2 done" in progress) == (0, True)
 
 
 def test_compile_names_what_is_wrong(run, monkeypatch):

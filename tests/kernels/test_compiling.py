@@ -1,7 +1,8 @@
-"""What goes on around a compilation: forks, and the notice at a terminal."""
+"""What goes on around a compilation: forks, the notice, and numba's other versions."""
 
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -69,14 +70,34 @@ def test_a_fork_while_another_thread_imports_an_extra(monkeypatch, tmp_path):
     del sys.modules["slow_extra"]
 
 
-@pytest.mark.parametrize(
-    ("terminal", "patience", "lines"), [(True, 0, 1), (True, 600, 0), (False, 0, 0)]
-)
-def test_only_a_long_compilation_at_a_terminal_says_so(
-    uncompiled, monkeypatch, capsys, terminal, patience, lines
-):
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+@pytest.mark.parametrize(("patience", "lines"), [(0, 1), (600, 0)])
+def test_only_a_long_compilation_says_so(uncompiled, monkeypatch, capsys, patience, lines):
     monkeypatch.setattr(notice, "_PATIENCE", patience)
     monkeypatch.setattr(notice, "_silent", False)
-    assert uncompiled(1) == 2
+    assert (uncompiled(1), uncompiled(1.0)) == (2, 2)
     assert capsys.readouterr().err.count("fastcp: compiling") == lines
+
+
+SCRIPT = """
+import numba.core.caching, numpy
+{}
+from fastcp import linalg
+from fastcp._kernels.toeplitz import levinson
+solution = linalg.solve_toeplitz(numpy.array([2.0, 1.0]), numpy.array([4.0, 5.0]))
+kernels = [one for one in vars(levinson).values() if hasattr(one, "stats")]
+counts = [any(getattr(one.stats, name) for one in kernels) for name in ("cache_hits", "cache_misses")]
+print(*solution.round(9), *counts)
+"""
+
+
+def test_a_second_process_loads_from_the_cache_even_with_a_strange_numba(tmp_path):
+    def run(change=""):
+        settings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "0"}
+        command = [sys.executable, "-c", SCRIPT.format(change)]
+        done = subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
+        return done.stdout.strip(), done.stderr.count("RuntimeWarning:")
+
+    compiled, loaded = "1.0 2.0 False True", "1.0 2.0 True False"
+    assert [run(), run()] == [(compiled, 0), (loaded, 0)]
+    assert run("from fastcp._kernels.runtime import loading; loading._Unpickler = None") == (loaded, 1)
+    assert run("del numba.core.caching.NullCache") == (compiled, 1)

@@ -1,4 +1,4 @@
-"""A small first call runs as plain Python, gives the compiled answer, and gives way to the compiler."""
+"""A small call runs as plain Python, gives the compiled answer, and gives way to the compiler."""
 
 import os
 import pickle
@@ -73,11 +73,12 @@ def new_process(monkeypatch, tmp_path):
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     monkeypatch.setattr("numba.config.DISABLE_JIT", False)
     monkeypatch.setattr(interpreter, "MOST_TURNS", 100)
+    monkeypatch.setattr(interpreter, "_TURNS_A_CALL", 0)
     monkeypatch.setattr(tally, "_TURNS_A_BYTE", 1)
 
     def restart():
         monkeypatch.setattr(interpreter, "_retired", False)
-        monkeypatch.setattr(interpreter, "_jobs", set())
+        monkeypatch.setattr(interpreter, "_jobs", {})
 
     restart()
     return restart
@@ -95,15 +96,15 @@ def counter():
 
 def is_compiled_by(kernel, turns, samples=1, dtype=float):
     out = np.zeros(1, dtype)
-    with interpreter.if_first_and_small("job", samples):
+    with interpreter.if_small("job", samples):
         kernel(out, turns)
     assert out[0] == turns + 1
     return bool(kernel.signatures)
 
 
-def test_a_second_call_compiles_and_later_processes_use_its_code(new_process):
+def test_calls_compile_once_they_add_up_and_later_processes_use_their_code(new_process):
     count = counter()
-    assert [is_compiled_by(count, 5) for _ in range(2)] == [False, True]
+    assert [is_compiled_by(count, 30) for _ in range(4)] == [False, False, False, True]
     new_process()
     assert is_compiled_by(counter(), 5)
 
@@ -135,6 +136,6 @@ def test_a_kernel_that_python_cannot_run_is_compiled(new_process):
         out[0] = doubled(out[0])
 
     out = np.ones(1)
-    with interpreter.if_first_and_small("job", 1):
+    with interpreter.if_small("job", 1):
         raise_and_double(out)
     assert out[0] == 4.0

@@ -9,6 +9,7 @@ import hashlib
 import os
 import sys
 import tempfile
+import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -27,6 +28,7 @@ from .loading import rebuilt
 
 _VERSIONS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
 _BESIDE_SOURCE = "__pycache__"
+_CHECKSUM = 4  # bytes
 
 
 def folders(source: str = __file__) -> list[Path]:
@@ -66,9 +68,12 @@ class DiskCache(NullCache):
         # Numba would also import its whole compiler here, which takes longer than most first calls.
         rtsys.initialize(context)
         try:
-            return rebuilt(context, path.read_bytes())
-        except Exception:  # a damaged file, which compiling replaces
+            content = path.read_bytes()
+        except OSError:  # another process has removed it
             return None
+        checksum, content = content[:_CHECKSUM], content[_CHECKSUM:]
+        # Compiling replaces a damaged file.
+        return rebuilt(context, content) if checksum == _checksum(content) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._digest is None or compiled.library.has_dynamic_globals:
@@ -77,7 +82,8 @@ class DiskCache(NullCache):
             return
         path = folder / self._file_name(signature, compiled.target_context)
         with contextlib.suppress(OSError):  # a full disk should not cost the user the result
-            _write_whole(path, serialize.dumps(compiled._reduce()))
+            content = serialize.dumps(compiled._reduce())
+            _write_whole(path, _checksum(content) + content)
             if folder.name == _BESIDE_SOURCE:  # other folders may serve other installations too
                 self._remove_older(folder)
 
@@ -96,6 +102,10 @@ class DiskCache(NullCache):
         for path in folder.glob(f"{self._kernel}-*.nb[ci]"):
             if not path.name.startswith(f"{self._kernel}-{self._digest}-"):
                 path.unlink()
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content).to_bytes(_CHECKSUM)
 
 
 @cache

@@ -20,6 +20,8 @@ _LONGEST_IMPORT = 30.0
 
 
 def make_safe() -> None:
+    if not hasattr(ffi.lib._lock, "__enter__"):
+        raise ImportError("llvmlite has another kind of lock")
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(before=_wait, after_in_parent=_release, after_in_child=_release)
 

@@ -1,7 +1,7 @@
 """Running kernels as plain Python, where a first answer then comes sooner than by compiling them.
 
-Only a job's first call in a process is interpreted, and only if it is small. A second call, or a large
-one, shows that compiling will pay, and ends all interpreting. So does a program that is run often.
+A job's small calls are interpreted until together they have taken a good part of the time that compiling
+would, in this process or over several. So nobody waits much longer than by the better of the two ways.
 """
 
 import contextlib
@@ -19,6 +19,8 @@ from . import tally
 MOST_SAMPLES = 3000
 # Turns of loops, of about a microsecond each. A job has half the time that compiling would take.
 MOST_TURNS = 10_000_000
+# What it costs to reach a kernel that has no code.
+_TURNS_A_CALL = 300
 # These also run before a job, to check its input, and to make and sample an autoregressive model.
 _PREPARING_MODULES = "sums", "autoregressive"
 _PREPARING_TURNS = 100_000
@@ -60,7 +62,7 @@ class _Allowance:
 
 _preparing = _Allowance(_PREPARING_TURNS)
 _of_job: ContextVar[_Allowance | None] = ContextVar("fastcp allowance", default=None)
-_jobs: set[str] = set()
+_jobs: dict[str, _Allowance] = {}
 _retired = False
 
 
@@ -71,20 +73,19 @@ def retire() -> None:
 
 
 @contextlib.contextmanager
-def if_first_and_small(job: str, samples: int) -> Iterator[None]:
-    if not _retired and (job in _jobs or samples > MOST_SAMPLES or tally.settle(job, MOST_TURNS)):
-        retire()
-    if _retired:
+def if_small(job: str, samples: int) -> Iterator[None]:
+    if _retired or samples > MOST_SAMPLES:
         yield
         return
-    _jobs.add(job)
-    allowance = _Allowance(MOST_TURNS)
-    token = _of_job.set(allowance)
+    if job not in _jobs:
+        _jobs[job] = _Allowance(0 if tally.settle(job, MOST_TURNS) else MOST_TURNS)
+    allowance = _jobs[job]
+    token, before = _of_job.set(allowance), allowance.turns
     try:
         yield
     finally:
         _of_job.reset(token)
-        tally.add(job, MOST_TURNS - allowance.turns)
+        tally.add(job, before - allowance.turns)
 
 
 def is_at_work() -> bool:
@@ -101,7 +102,9 @@ def may_run(kernel: Any, arguments: tuple[Any, ...]) -> bool:
 
 def run(kernel: Any, compile_for: Callable[..., Any], *given: Any) -> Any:
     """The kernel's result. It is compiled after all if Python is too slow, or raises an error."""
-    twin = (_of_job.get() or _preparing).twin(kernel)
+    allowance = _of_job.get() or _preparing
+    allowance.turns -= _TURNS_A_CALL
+    twin = allowance.twin(kernel)
     arguments = tuple(item.value if isinstance(item, OmittedArg) else item for item in given)
     before = [(array, array.copy()) for array in _writable_arrays(arguments)]
     try:

@@ -1,15 +1,11 @@
 """The one decorator that every kernel uses, and the calling convention for users' data."""
 
+import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar
 
 import numba
-from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
-
-from . import forks, interpreter, notice
-from .disk_cache import DiskCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,7 +13,24 @@ FUSED = frozenset({"contract"})
 # Lets sums vectorise. NaN and infinity keep their meaning.
 REORDERED = frozenset({"contract", "reassoc", "nsz"})
 
-forks.make_safe()
+
+def _plain_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(**options)(function)
+
+
+try:
+    from .dispatchers import dispatcher_for
+except (ImportError, AttributeError) as _error:
+    warnings.warn(
+        f"fastcp does not know the internals of numba {numba.__version__} ({_error}), so first calls "
+        "are slower; upgrade fastcp, or install an older numba",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+    dispatcher_for = _plain_dispatcher
 
 
 def kernel(
@@ -28,19 +41,10 @@ def kernel(
     `inline` is for a kernel that is called for each sample, where passing arrays would take longer.
     Only kernels may call one whose name is private, as it gets no wrapper for Python.
     """
-    options = {"nopython": True, "nogil": True, "error_model": "numpy", "forceinline": inline}
-    options["no_cfunc_wrapper"] = True
+    options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "fastmath": set(fastmath)}
 
     def decorate(function: Function) -> Function:
-        if numba.config.DISABLE_JIT:
-            return function
-        private = function.__name__.startswith("_")
-        own = options | {"fastmath": set(fastmath), "no_cpython_wrapper": private}
-        dispatcher: Any = (_Callee if private else _Kernel)(function, targetoptions=own)
-        cache = DiskCache(function, f"{options} {sorted(fastmath)}")
-        if not private:  # its callers hold its code
-            dispatcher._cache = cache
-        return dispatcher
+        return function if numba.config.DISABLE_JIT else dispatcher_for(function, dict(options))
 
     return decorate
 
@@ -50,23 +54,3 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.setflags(write=False)
     return view
-
-
-class _Callee(CPUDispatcher):
-    def __call__(self, *args: Any) -> Any:
-        raise TypeError(f"only a kernel may call {self.py_func.__name__}")
-
-
-class _Kernel(CPUDispatcher):
-    def _compile_for_args(self, *args: Any) -> Callable[..., Any]:
-        """What to run for arguments of new types. Numba does not ask once it has code for them."""
-        if interpreter.may_run(self, args) and not self._is_on_disk(args):
-            return partial(interpreter.run, self, self._compiled_for)
-        return self._compiled_for(*args)
-
-    def _compiled_for(self, *args: Any) -> Callable[..., Any]:
-        with notice.when_slow():
-            return super()._compile_for_args(*args)
-
-    def _is_on_disk(self, args: tuple[Any, ...]) -> bool:
-        return self._cache.holds(tuple(map(self.typeof_pyval, args)), self.targetctx)

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import warnings
 from functools import cache, partial
 from typing import Any
 
@@ -11,6 +12,21 @@ from numba.core.compiler import CompileResult
 
 def rebuilt(context: Any, content: bytes) -> Any:
     """From the pickle of numba's ``CompileResult._reduce``."""
+    try:
+        return _lightly(context, content)
+    except (AttributeError, TypeError, ValueError):
+        compiled = CompileResult._rebuild(context, *pickle.loads(content))
+        _warn_once()
+        return compiled
+
+
+@cache
+def _warn_once() -> None:
+    message = "fastcp's quick loading does not fit this numba, so it starts slower; upgrade fastcp"
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+def _lightly(context: Any, content: bytes) -> Any:
     library, function, *rest, environments = _Unpickler(io.BytesIO(content)).load()
     name, kind, (machine_code, bitcode) = library
     # Numba would parse the bitcode to learn these names, which takes longer than all the rest.

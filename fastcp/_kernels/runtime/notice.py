@@ -1,6 +1,7 @@
-"""One line that tells someone at a terminal why a call is taking long."""
+"""One line that tells the user why a call is taking long."""
 
 import contextlib
+import io
 import sys
 import time
 from collections.abc import Iterator
@@ -23,20 +24,13 @@ def silence() -> None:
 @contextlib.contextmanager
 def when_slow() -> Iterator[None]:
     global _waited
-    if _silent or not at_a_terminal():
+    if _silent:
         yield
         return
     began = time.monotonic()
     with event.install_listener("numba:run_pass", _Clock(began - _waited)):
         yield
     _waited += time.monotonic() - began
-
-
-def at_a_terminal() -> bool:
-    try:
-        return sys.stderr.isatty()
-    except (AttributeError, ValueError):  # absent, replaced or closed
-        return False
 
 
 class _Clock(event.Listener):
@@ -48,6 +42,7 @@ class _Clock(event.Listener):
     def on_start(self, _: Any) -> None:
         if not _silent and time.monotonic() - self._began >= _PATIENCE:
             silence()
-            print(_MESSAGE, file=sys.stderr, flush=True)
+            with contextlib.suppress(OSError, ValueError):  # a closed log must not cost the result
+                print(_MESSAGE, file=sys.stderr or io.StringIO(), flush=True)
 
     on_end = on_start

@@ -1,16 +1,16 @@
 """The subcommand that fills the cache of compiled kernels."""
 
-import contextlib
-import sys
+import multiprocessing
+import signal
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from concurrent import futures
 
+from ..._core import work
 from ..._kernels.runtime import disk_cache, interpreter, notice
 from .._flags import UsageError
-from .._output.terminal import quoted, say
+from .._output.terminal import complain, quoted, say
 from .exercises import PARTS
-
-_BAR_WIDTH = 30
 
 
 def compile_kernels(parts: Sequence[str]) -> int:
@@ -21,33 +21,43 @@ def compile_kernels(parts: Sequence[str]) -> int:
     if (folder := disk_cache.writable_folder()) is None:
         tried = " or ".join(map(str, disk_cache.folders()))
         raise OSError(0, "cannot be written; set NUMBA_CACHE_DIR to a folder that can", tried)
-    interpreter.retire()
-    notice.silence()
-    steps = [(part, call) for part in dict.fromkeys(parts or PARTS) for call in PARTS[part]()]
-    with warnings.catch_warnings(action="ignore"), _bar([part for part, _ in steps]) as begin:
-        for place, (_, call) in enumerate(steps):
-            begin(place)
-            call()
+    parts = [part for part in PARTS if part in (parts or PARTS)]
+    complain(f"compiling {', '.join(parts)}, which takes some minutes the first time")
+    for number, part in enumerate(_compiled(parts), 1):
+        complain(f"{number} of {len(parts)} done: {part}")
     say(f"the compiled kernels are in {folder}")
     return 0
 
 
-@contextlib.contextmanager
-def _bar(names: Sequence[str]) -> Iterator[Callable[[int], None]]:
-    """One line that is redrawn at a terminal. A log gets a line for each new name."""
-    live = notice.at_a_terminal()
-    width = max(map(len, names))
+def _compiled(parts: Sequence[str]) -> Iterator[str]:
+    """Each as it is done. Numba compiles under one lock, so it takes a process to use a core."""
+    if (count := min(len(parts), work.cores())) == 1:
+        yield from map(_compile, parts)
+        return
+    context = multiprocessing.get_context("spawn")
+    with futures.ProcessPoolExecutor(count, context, _leave_signals_to_the_parent) as pool:
+        others = set(multiprocessing.active_children())
+        jobs = [pool.submit(_compile, part) for part in parts]
+        try:
+            yield from (job.result() for job in futures.as_completed(jobs))
+        except BaseException as error:
+            for child in set(multiprocessing.active_children()) - others:
+                child.terminate()
+            if isinstance(error, futures.BrokenExecutor):
+                raise ValueError(
+                    "a compiler died; if memory is short, name one part at a time"
+                ) from None
+            raise
 
-    def begin(place: int) -> None:
-        done = place / len(names)
-        line = f"[{'#' * round(done * _BAR_WIDTH):{_BAR_WIDTH}}] {done:4.0%} {names[place]}"
-        if live:
-            print(f"\r{line}".ljust(_BAR_WIDTH + width + 9), end="", file=sys.stderr, flush=True)
-        elif names.index(names[place]) == place:
-            print(line, file=sys.stderr, flush=True)
 
-    try:
-        yield begin
-    finally:
-        if live:
-            print("\r".ljust(_BAR_WIDTH + width + 9), end="\r", file=sys.stderr, flush=True)
+def _leave_signals_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _compile(part: str) -> str:
+    interpreter.retire()
+    notice.silence()
+    with warnings.catch_warnings(action="ignore"):
+        for call in PARTS[part]():
+            call()
+    return part

@@ -32,7 +32,6 @@ _OMIT: dict[str, Any] = {"nan_policy": "omit"}
 
 
 def _noise(n: int = _SHORT, columns: int | None = None) -> Floats:
-    """Without a kernel, so that all compiling happens under the bar."""
     white = np.random.default_rng(0).standard_normal((n + 1, columns) if columns else n + 1)
     return white[1:] + 0.5 * white[:-1]
 
@@ -154,12 +153,13 @@ def _linalg() -> Calls:
     yield partial(linalg.levinson_durbin, _noise())
 
 
+# The slowest to compile comes first, so that the cores finish together.
 PARTS: dict[str, Callable[[], Calls]] = {
+    "segment": _segment,
     "mean-shift": _mean_shift,
     "bump": _bump,
     "onset": partial(_any_detector, onset),
     "covariance-change": _covariance_change,
-    "segment": _segment,
     "monitor": _monitors,
     "models": _models,
     "linalg": _linalg,
