@@ -8,7 +8,6 @@ import contextlib
 import hashlib
 import os
 import sys
-import tempfile
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -21,31 +20,13 @@ import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.runtime import rtsys
-from numba.misc.appdirs import AppDirs
 
 from .digest import source_digest
+from .folders import BESIDE_SOURCE, folders, writable_folder
 from .loading import rebuilt
 
 _VERSIONS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
-_BESIDE_SOURCE = "__pycache__"
 _CHECKSUM = 4  # bytes
-
-
-def folders(source: str = __file__) -> list[Path]:
-    """Where the kernels of a source file are looked for. They go to the first that can be written."""
-    if numba.config.CACHE_DIR:
-        return [Path(numba.config.CACHE_DIR, "fastcp")]
-    users = AppDirs(appname="numba", appauthor=False).user_cache_dir
-    return [Path(source).with_name(_BESIDE_SOURCE), Path(users, "fastcp")]
-
-
-def writable_folder(source: str = __file__) -> Path | None:
-    for folder in folders(source):
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
 
 
 class DiskCache(NullCache):
@@ -84,7 +65,7 @@ class DiskCache(NullCache):
         with contextlib.suppress(OSError):  # a full disk should not cost the user the result
             content = serialize.dumps(compiled._reduce())
             _write_whole(path, _checksum(content) + content)
-            if folder.name == _BESIDE_SOURCE:  # other folders may serve other installations too
+            if folder.name == BESIDE_SOURCE:  # other folders may serve other installations too
                 self._remove_older(folder)
 
     def _find(self, signature: Any, context: Any) -> Path | None:

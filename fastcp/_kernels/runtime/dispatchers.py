@@ -1,9 +1,9 @@
 """Numba's dispatcher with our cache and interpreter. This and what it imports use numba's internals."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+from numba.core.dispatcher import OmittedArg
 from numba.core.registry import CPUDispatcher
 
 from . import forks, interpreter, notice
@@ -33,8 +33,9 @@ class _Callee(CPUDispatcher):
 class _Kernel(CPUDispatcher):
     def _compile_for_args(self, *args: Any) -> Callable[..., Any]:
         """What to run for arguments of new types. Numba does not ask once it has code for them."""
-        if interpreter.may_run(self, args) and not self._is_on_disk(args):
-            return partial(interpreter.run, self, self._compiled_for)
+        values = tuple(item.value if isinstance(item, OmittedArg) else item for item in args)
+        if interpreter.may_run(self, values) and not self._is_on_disk(args):
+            return lambda *_: interpreter.run(self, lambda: self._compiled_for(*args)(*args), values)
         return self._compiled_for(*args)
 
     def _compiled_for(self, *args: Any) -> Callable[..., Any]:

@@ -12,7 +12,7 @@ from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher, OmittedArg
+from numba.extending import is_jitted
 
 from . import tally
 
@@ -27,7 +27,7 @@ _PREPARING_TURNS = 100_000
 _PARTIAL_FUNCTIONS = "sqrt", "exp", "expm1", "log", "log1p", "log2", "log10"
 # Python and numba widen narrower floats differently, and other objects could not be restored.
 _ARRAY_TYPES = "d?bBhHiIlLqQ"
-_SCALARS = float, int, np.integer, np.bool_, str, type(None), OmittedArg
+_SCALARS = float, int, np.integer, np.bool_, str, type(None)
 
 
 class _TooLongError(Exception):
@@ -49,7 +49,7 @@ class _Allowance:
             self.twins[kernel] = FunctionType(
                 function.__code__, names, None, function.__defaults__, function.__closure__
             )
-            names.update({name: self.twin(k) for name, k in names.items() if isinstance(k, Dispatcher)})
+            names.update({name: self.twin(k) for name, k in names.items() if is_jitted(k)})
         return self.twins[kernel]
 
     def _range(self, *bounds: int) -> range:
@@ -100,12 +100,11 @@ def may_run(kernel: Any, arguments: tuple[Any, ...]) -> bool:
     return not _retired and allowance is not None and _size(arguments) <= allowance.turns
 
 
-def run(kernel: Any, compile_for: Callable[..., Any], *given: Any) -> Any:
-    """The kernel's result. It is compiled after all if Python is too slow, or raises an error."""
+def run(kernel: Any, compiled: Callable[[], Any], arguments: tuple[Any, ...]) -> Any:
+    """The kernel's result. It is the `compiled` one after all if Python is too slow, or raises an error."""
     allowance = _of_job.get() or _preparing
     allowance.turns -= _TURNS_A_CALL
     twin = allowance.twin(kernel)
-    arguments = tuple(item.value if isinstance(item, OmittedArg) else item for item in given)
     before = [(array, array.copy()) for array in _writable_arrays(arguments)]
     try:
         with np.errstate(all="ignore"):
@@ -113,7 +112,7 @@ def run(kernel: Any, compile_for: Callable[..., Any], *given: Any) -> Any:
     except Exception:
         for array, content in before:
             array[...] = content
-    return compile_for(*given)(*given)
+    return compiled()
 
 
 def _size(value: Any) -> float:

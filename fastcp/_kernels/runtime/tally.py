@@ -5,7 +5,7 @@ The count is the length of a file in the cache, to which any number of processes
 
 import contextlib
 
-from .disk_cache import folders, writable_folder
+from .folders import folders, writable_folder
 
 _TURNS_A_BYTE = 10_000
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from concurrent import futures
 
 from ..._core import work
-from ..._kernels.runtime import disk_cache, interpreter, notice
+from ..._kernels.runtime import folders, interpreter, notice
 from .._flags import UsageError
 from .._output.terminal import complain, quoted, say
 from .exercises import PARTS
@@ -18,8 +18,8 @@ def compile_kernels(parts: Sequence[str]) -> int:
     parts = [part.replace("_", "-") for part in parts]
     if unknown := set(parts) - set(PARTS):
         raise UsageError(f"there is no part {quoted(min(unknown))}; choose from {', '.join(PARTS)}")
-    if (folder := disk_cache.writable_folder()) is None:
-        tried = " or ".join(map(str, disk_cache.folders()))
+    if (folder := folders.writable_folder()) is None:
+        tried = " or ".join(map(str, folders.folders()))
         raise OSError(0, "cannot be written; set NUMBA_CACHE_DIR to a folder that can", tried)
     parts = [part for part in PARTS if part in (parts or PARTS)]
     complain(f"compiling {', '.join(parts)}, which takes some minutes the first time")
