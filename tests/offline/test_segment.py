@@ -230,3 +230,16 @@ def test_a_long_series():
     result = segment(AR(0.5).sample(n, rng=11) + 4.0 * (np.arange(n) // 1000 % 2))
     assert_finds(result, np.arange(1000, n, 1000), 15)
     assert repr(result).endswith(", ...])")
+
+
+def test_the_peaks_of_smooth_known_noise_are_no_spikes():
+    noise = ARMA(0.7, 0.6)
+    x = noise.sample(5000, size=20, rng=2)
+    x[1000, 0] += 12
+    spikes = [one.spikes.tolist() for one in segment(x, noise, jointly=False)]
+    assert 1000 in spikes[0] and sum(map(len, spikes)) <= 3
+
+
+def test_false_changes_in_a_short_series_mostly_come_with_a_caution():
+    results = segment(AR(0.85).sample(20, size=200, rng=1), jointly=False)
+    assert np.mean([one.indices.size > 0 and not one.cautions for one in results]) <= 0.06

@@ -14,14 +14,22 @@ WANDERS = (
     "no drift, say drift=False, or give its model as noise=."
 )
 SPIKY = "Over a tenth of the samples were set aside as spikes; to keep them, try min_size=1."
+SHORT = (
+    "So few samples cannot tell a weak change from correlated noise, and its p-value may be too small; "
+    "collect more, or give a model as noise=."
+)
+# In simulations of AR(0.85), few false changes of a shorter series have a smaller p-value.
+_ENOUGH, _SURE = 60, 1e-4
 # Noise wanders if the series spans fewer of its correlation times, and it holds this many samples.
 _FEWEST_SPANS, _SHORTEST = 20.0, 16
 _MOST_SPIKES = 0.1
 
 
-def of_segmentation(state: State, sought_cycles: bool) -> tuple[str, ...]:
+def of_segmentation(state: State, pvalues: Floats, sought_cycles: bool) -> tuple[str, ...]:
     problem = state.problem
     found: list[str] = []
+    if problem.fitted and problem.n < _ENOUGH and (pvalues > _SURE).any():
+        found += [SHORT] * len(state.channels)
     for number, channel in enumerate(state.channels):
         found += [SPIKY] * (channel.spikes.size > _MOST_SPIKES * channel.n)
         left, noise = state.residuals[number], state.noises[number]

@@ -18,6 +18,8 @@ from .terms import Terms
 
 # A fit of cycles and covariates is good to this share of their range.
 _FIT_ROUNDING = 1e-7
+# A spike's second difference is so many times the median of the first so many: 4.5 standard deviations.
+_SHARP, _PROBED = 6.7, 8192
 
 
 class Channel(NamedTuple):
@@ -58,7 +60,20 @@ def prepare(terms: Terms, rows: Integers | None, problem: Problem) -> Channel:
     unit = math.sqrt(variance(problem.noise)) if isinstance(problem.noise, NoiseModel) else 0.0
     values, despikes = np.empty(n), problem.sets_spikes_aside and n >= FEWEST_SAMPLES
     rounding = 0.0 if terms.flat else _FIT_ROUNDING * float(np.ptp(terms.curve))
-    found = standardise(
+    centre, unit, floor, spikes = standardise(
         series.values, unit, rounding, despikes, problem.checks_tails, np.empty(n), values
     )
-    return Channel(series, read_only(values), *found, ranks, terms.size)
+    if spikes.size and isinstance(problem.noise, NoiseModel) and not problem.checks_tails:
+        peaks = _are_smooth_peaks(series.values, spikes)
+        values[spikes[peaks]] = (series.values[spikes[peaks]] - centre) / unit
+        spikes = spikes[~peaks]
+    return Channel(series, read_only(values), centre, unit, floor, spikes, ranks, terms.size)
+
+
+def _are_smooth_peaks(x: Floats, spikes: Integers) -> np.ndarray:
+    """Smooth noise strays from a running median too, and cutting off a peak would leave a step."""
+    first, second = (float(np.median(abs(np.diff(x[:_PROBED], order)))) for order in (1, 2))
+    if second >= math.sqrt(2.0) * first:  # as rough as a random walk
+        return np.zeros(spikes.size, bool)
+    near = (spikes[:, None] + np.arange(-1, 2)).clip(1, x.size - 2)
+    return abs(x[near - 1] - 2.0 * x[near] + x[near + 1]).max(axis=1) < _SHARP * second

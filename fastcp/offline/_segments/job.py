@@ -126,6 +126,8 @@ class Job:
         indices, profiles = findings.places, findings.profiles
         if rows is not None:
             indices, profiles = rows[indices], replace(profiles, positions=rows[profiles.positions])
+        if state:
+            cautions = of_segmentation(state, pvalues, self.request.periods is None) + cautions
         scales = tuple("linear" if offset is None else "log" for offset in offsets)
         return Segmentation(
             indices=indices,
@@ -143,7 +145,7 @@ class Job:
             fitted=fitted,
             noise=plan if isinstance(plan, NoiseModel) else fits,
             scale=scales if len(set(scales)) > 1 else scales[0],
-            cautions=(of_segmentation(state, self.request.periods is None) if state else ()) + cautions,
+            cautions=cautions,
             alpha=self.problem.alpha,
             _profiles=profiles,
             _levelled=tuple(part.levelled for part in parts),
