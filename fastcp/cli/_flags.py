@@ -229,7 +229,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
         command.add_argument(
             "file",
             metavar="FILE",
-            help="CSV, JSON lines, Parquet, .xlsx or .npy, or - for standard input",
+            help="CSV, JSON, Parquet, .xlsx or .npy, or - for standard input",
         )
         _add_shared(command, "print the whole result as JSON")
         command.add_argument(
@@ -239,6 +239,7 @@ def parse(argv: list[str]) -> argparse.Namespace:
             metavar="COLUMN",
             help="a column that names the series of a long table; may be repeated",
         )
+        command.add_argument("--pool", action="store_true", help="take all series as one, by date")
         group = _add_keywords(command, "the detector", keywords)
         group.add_argument("--times", action="store_true", help="space the samples by their dates")
         if name == "segment":
@@ -364,6 +365,7 @@ def request(arguments: argparse.Namespace) -> Request:
     options = {name: getattr(arguments, name) for name in names}
     options["covariates"] = getattr(arguments, "covariates", None) or ()
     options["by"] = getattr(arguments, "by", None)
+    options["repeats"] = getattr(arguments, "pool", False)
     return Request(arguments.column, **options, omit=arguments.nan_policy == "omit", several=several)
 
 

@@ -79,7 +79,7 @@ def test_only_a_long_compilation_says_so(uncompiled, monkeypatch, capsys, patien
 
 
 SCRIPT = """
-import numba.core.caching, numpy
+import sys, numpy
 {}
 from fastcp import linalg
 from fastcp._kernels.toeplitz import levinson
@@ -100,4 +100,4 @@ def test_a_second_process_loads_from_the_cache_even_with_a_strange_numba(tmp_pat
     compiled, loaded = "1.0 2.0 False True", "1.0 2.0 True False"
     assert [run(), run()] == [(compiled, 0), (loaded, 0)]
     assert run("from fastcp._kernels.runtime import loading; loading._Unpickler = None") == (loaded, 1)
-    assert run("del numba.core.caching.NullCache") == (compiled, 1)
+    assert run("sys.modules['fastcp._kernels.runtime.loading'] = None") == (compiled, 1)

@@ -1,7 +1,6 @@
 """Whether the labels of a series' rows are dates, or only look like times."""
 
 import re
-import warnings
 from datetime import UTC, datetime, time
 from itertools import pairwise
 from typing import Any
@@ -12,6 +11,9 @@ from ..types import Data
 from .times import as_times
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d($|-\d\d($|[T ]\d\d:))")
+_OFFSET = re.compile(
+    r"(?:(?<=:\d\d)|(?<=\.\d)|(?<=\d{3})|(?<=\.\d\d))(?<!^\d{4})(?:Z|([-+])(\d\d):?(\d\d)?)$", re.M
+)
 _YEAR = r"(1[5-9]|2[01])\d\d"
 _MONTH = (
     r"((jan|feb)(r?uary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|(sept?|oct|nov|dec)(.mber|ober)?)"
@@ -121,5 +123,12 @@ def _first_text(labels: Any) -> str | None:
 
 def _from_iso(labels: Any) -> np.ndarray:
     texts = [t.removesuffix(" UTC") if isinstance(t, str) else "" for t in np.asarray(labels, object)]
-    with warnings.catch_warnings(action="ignore"):  # that offsets are turned into UTC
+    # NumPy warns of offsets, and to silence that would affect every thread.
+    if not _OFFSET.search("\n".join(texts)):
         return np.array(texts, "M8[us]")
+    parts = [_OFFSET.split(text) for text in texts]
+    minutes = [
+        int(f"{one[1] or ''}1") * (60 * int(one[2] or 0) + int(one[3] or 0)) if one[1:] else 0
+        for one in parts
+    ]
+    return np.array([one[0] for one in parts], "M8[us]") - np.array(minutes, "m8[m]")

@@ -101,7 +101,7 @@ def may_run(kernel: Any, arguments: tuple[Any, ...]) -> bool:
 
 
 def run(kernel: Any, compiled: Callable[[], Any], arguments: tuple[Any, ...]) -> Any:
-    """The kernel's result. It is the `compiled` one after all if Python is too slow, or raises an error."""
+    """The kernel's result. It is the `compiled` one if Python is too slow, or raises an error."""
     allowance = _of_job.get() or _preparing
     allowance.turns -= _TURNS_A_CALL
     twin = allowance.twin(kernel)

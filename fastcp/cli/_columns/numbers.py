@@ -16,7 +16,7 @@ from .._output.terminal import quoted
 from .cells import Cells, Part, as_cells, is_numeric, texts
 from .missing import is_gap
 from .rows import BadLine
-from .units import CURRENCIES, has_known_unit, split_unit
+from .units import CURRENCIES, conversion, has_known_unit, split_unit
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'"})
 _UNITS = f"{CURRENCIES}% "
@@ -145,6 +145,8 @@ class NumberReader:
             or (value == 0 and has_known_unit(cell) and "°" not in unit)
         ):
             return value
+        if factor := conversion(unit, usual):
+            return value * factor
         if not usual and unit != "%" and not has_known_unit(cell):
             raise BadLine(line, _fault(cell, name, decimal))
         others = f"are in {quoted(usual)}" if usual else "have none"

@@ -114,6 +114,14 @@ class Column:
         placed = evenly_spaced(values) or (likely and runs_one_way(values))
         return bool(recent and values.size >= FEWEST and placed)
 
+    @cached_property
+    def decimal_years(self) -> bool:
+        """Such as 1960.04, 1960.12 and so on."""
+        values = self.values
+        if values.size < 2 * FEWEST or values.min() < 1500 or values.max() > 2200 or not any(values % 1):
+            return False
+        return runs_one_way(values) and evenly_spaced(values) and np.ptp(values) < values.size / 2
+
     def is_part(self, part: str, context: Sequence[str] = ()) -> bool:
         """The words of `context`, such as the first of order_month, do not count."""
         pattern, low, high = PARTS[part]

@@ -29,6 +29,26 @@ _CALENDAR = re.compile(
 )
 _SIGNS = re.compile(_SIGN)
 _LONGEST = 64
+# Each unit's quantity and size. "m" may be metres or minutes, and "KB" 1000 or 1024 bytes.
+_PREFIXES = {
+    "n": 1e-9,
+    "μ": 1e-6,
+    "u": 1e-6,
+    "m": 1e-3,
+    "": 1.0,
+    "k": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+    "T": 1e12,
+}
+_SIZES = {
+    prefix + base: (base, size)
+    for base in ("s", "g", "W", "Wh", "V", "A", "Hz", "Pa", "B", "B/s", "b", "b/s", "bps")
+    for prefix, size in _PREFIXES.items()
+    if (size >= 1.0 or base[0] not in "Bb") and (size <= 1.0 or base != "s")
+}
+_SIZES |= {f"{p}i{b}": (b, 1024.0**k) for k, p in enumerate("KMGT", 1) for b in ("B", "B/s")}
+_SIZES |= {"min": ("s", 60.0), "h": ("s", 3600.0), "hour": ("s", 3600.0), "day": ("s", 86_400.0)}
 
 
 def split_unit(cell: str) -> tuple[str, str]:
@@ -44,6 +64,13 @@ def split_unit(cell: str) -> tuple[str, str]:
             return match["number"], unit.removesuffix("s") if plural else unit
     sign = _SIGNS.search(unicodedata.normalize("NFKC", text))
     return text, sign[0] if sign else ""
+
+
+def conversion(unit: str, usual: str) -> float | None:
+    """How many of the `usual` make one `unit`, if both measure the same."""
+    if unit in _SIZES and usual in _SIZES and _SIZES[unit][0] == _SIZES[usual][0]:
+        return float(f"{_SIZES[unit][1] / _SIZES[usual][1]:.15g}")
+    return None
 
 
 def has_known_unit(cell: str) -> bool:

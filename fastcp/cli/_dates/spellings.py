@@ -14,6 +14,8 @@ from .._output.terminal import quoted
 from .periods import MONTHS, fiscal_year, folded, full_year, length, period, unflagged
 
 ORDERS = "dmy", "mdy", "ymd"
+# The order of 19JAN02 as a day of 2019, which the usual orders all read as one of 2002.
+_YEAR_FIRST, _SHORT_NAMED = "ynd", re.compile(r"\d\d\W?[a-z]{3}\W?\d\d")
 
 _ZONE_NAME = r"(?:[a-z]{1,3}[sd]t|[cewm]et|[cew]at|eat|msk|[hs][kg]t|ict|brt|wib|[cemp]t)"
 _CLOCK = re.compile(
@@ -29,7 +31,7 @@ _FILLER = re.compile(
 )
 _GAP = re.compile(r"[-/.,:_ 年月日년월일]+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d)")
 _WRAPPING = re.compile(r"^(?:week (?:of|ending|\w+ing)|w/[ce]) |^[\['=\"]+|[\]\"]$")
-_NAMED_ZONE = re.compile(r"\[\w+/[\w/]+\]$")
+_NAMED_ZONE = re.compile(r"\[(?:\w+/[\w/]+|utc|gmt)\]$")
 _SPAN = re.compile(r" (?:[-\u2013]|to) |(?<=\d\d-\d\d)/(?=\d{4}-)")
 _SINCE_1970 = re.compile(r"/date\((\d{11,13})(?:[+-]\d{4})?\)/")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
@@ -64,6 +66,8 @@ def _split(cell: str) -> tuple[str, str]:
     if not (clock := _CLOCK.search(text)):
         return text, ""
     hour, minute, seconds, half, utc, offset = clock.groups("")
+    if (minute, seconds[:3]) == ("59", ":60"):  # a leap second, which pandas has no place for
+        seconds = ":59.999"
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     zone = offset or "Z" * bool(utc)
     day = f"{text[: clock.start()]} {text[clock.end() :]}".strip()
@@ -91,7 +95,8 @@ def _day(text: str, order: str, iso_weeks: bool = True) -> str | None:
     elif ":" in text and len(parts[0]) != 4:  # a time of day
         return None
     elif named:
-        fields = dict(zip("yd" if len(digits[0]) == 4 else "dy", digits, strict=True), m=named[0])
+        year_first = len(digits[0]) == 4 or order == _YEAR_FIRST
+        fields = dict(zip("yd" if year_first else "dy", digits, strict=True), m=named[0])
     else:
         fields = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
     year, day = fields["y"], fields.get("d", "1")
@@ -119,12 +124,9 @@ class DateReader:
                 f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year",
                 stacklevel=1,
             )
-        readings = {
-            order: _timestamps(
-                [(day := _day(text, order, self._iso_weeks)) and day + clock for text, clock in parts]
-            )
-            for order in self.orders
-        }
+        if parts and _SHORT_NAMED.fullmatch(parts[0][0]) and self._has_year_first(parts):
+            self.orders = [_YEAR_FIRST]
+        readings = {order: self._reading(parts, order) for order in self.orders}
         faults = {order: int(dates.isna().sum()) for order, dates in readings.items()}
         best = [order for order in self.orders if faults[order] == min(faults.values())]
         dates = readings[best[0]]
@@ -152,6 +154,18 @@ class DateReader:
                 )
         self.orders = best
         return dates
+
+    def _reading(self, parts: list[tuple[str, str]], order: str) -> Any:
+        return _timestamps(
+            [(day := _day(text, order, self._iso_weeks)) and day + clock for text, clock in parts]
+        )
+
+    def _has_year_first(self, parts: list[tuple[str, str]]) -> bool:
+        """If the user says so, or if only that puts the rows in order."""
+        if self.orders is not ORDERS:
+            return list(self.orders) == ["ymd"]
+        usual, other = (self._reading(parts, order) for order in ("dmy", _YEAR_FIRST))
+        return _in_sequence(other) and not _in_sequence(usual)
 
 
 def _is_odd_week(text: str) -> bool:
@@ -187,4 +201,5 @@ def within(dates: Any, text: str, flag: str, orders: Sequence[str]) -> np.ndarra
     if flag == "--start" or "T" in found[0]:
         return dates >= bound[0] if flag == "--start" else dates <= bound[0]
     first = np.datetime64(found[0])
-    return dates.to_numpy().astype(first.dtype) < first + length(folded(text))
+    unit: Any = np.datetime_data(first.dtype)[0]
+    return dates.to_numpy().astype(first.dtype) < first + np.timedelta64(length(folded(text)), unit)

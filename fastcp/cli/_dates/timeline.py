@@ -102,6 +102,8 @@ class Timeline:
     def _in_order(self, rows: Integers, labels: Any, cells: CellsByColumn, lines: Integers) -> Integers:
         ticks, unit = as_ticks(labels if rows.size == len(labels) else labels[rows])
         self._check_keys(ticks, cells, rows)
+        if self._request.repeats:
+            return rows[np.argsort(ticks, kind="stable")]
         name = self._reader and self._reader.name
         try:
             order, intervals = in_order(ticks, unit * (labels.dtype.kind in "mM"))
@@ -135,7 +137,8 @@ class Timeline:
             named = " and ".join(describe(self._layout, key) for key in keys)
             raise ValueError(
                 f"it holds several series, named in {named}; {advice(self._layout, self._request, keys)}"
-                ", or pass --date-column 0 to take the rows as they come"
+                + ", or --pool to take them as one" * (self._request.by == [] and bool(self._reader))
+                + ", or pass --date-column 0 to take the rows as they come"
             )
 
     def _watch(self, labels: Any, lines: Integers) -> None:

@@ -150,8 +150,8 @@ def restating(layout: Layout, columns: list[int], dated: bool) -> list[int]:
     def restates(column: Column) -> bool:
         if len(column.cells) >= 2 * FEWEST and is_counter(column.cells):
             return True
-        if not dated:
-            return _is_cycle(column)
+        if column.decimal_years or not dated:
+            return column.decimal_years or _is_cycle(column)
         part = column.name not in _VAGUE and any(map(column.is_part, PARTS))
         ordered = column.values.size >= FEWEST and runs_one_way(column.values, _ROUND)
         named = column.named_as_time
@@ -182,7 +182,7 @@ def _candidates(columns: list[Column]) -> Iterator[tuple[int, When]]:
             counts = np.array([one[1] for one in map(counted, column.cells) if one])
             if runs_one_way(counts, MOSTLY) and evenly_spaced(counts):
                 yield 0, When({"count": column.place})
-        elif _holds_years(column):
+        elif _holds_years(column) or column.decimal_years:
             yield 1, When({"number": column.place})
         elif column.kind == NUMBER and column.named_as_time and _is_axis(column):
             yield 0, When({"number": column.place})

@@ -20,6 +20,7 @@ _UNNAMED = "__index_level_"
 def read_parquet(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
     arrow, parquet = (extra(module, "Parquet") for module in ("pyarrow", "pyarrow.parquet"))
     content = source.content()
+    arrow.array(pandas().period_range("2000", periods=1).array)  # or periods would come as integers
     with _refusing_damage():
         file = parquet.ParquetFile(arrow.BufferReader(content))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
@@ -28,13 +29,14 @@ def read_parquet(source: Source, request: Request, stream: bool) -> Iterator[Row
     check_growth(len(content), size, "save fewer rows and columns, or save them as CSV")
     with _refusing_damage():
         # A long text that repeats is then held once.
-        repeated = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+        flat = (column for column in file.schema if column.path == column.name)
+        repeated = [column.path for column in flat if column.physical_type == "BYTE_ARRAY"]
         frame = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=repeated).read(
             use_threads=False
         )
         while any(map(arrow.types.is_struct, frame.schema.types)):
             frame = frame.flatten()
-        frame = _without_row_numbers(frame, arrow)
+        frame = _with_years(_without_row_numbers(frame, arrow), file.schema_arrow, arrow)
         names = ["" if name.startswith(_UNNAMED) else name for name in frame.column_names]
     if not len(frame) or not names:
         return
@@ -73,6 +75,18 @@ def _without_row_numbers(frame: Any, arrow: Any) -> Any:
     )
 
 
+def _with_years(frame: Any, schema: Any, arrow: Any) -> Any:
+    """pandas stores an index in equal steps as three numbers. It matters if it holds years."""
+    for index in (schema.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and (index["name"] or index["step"] < 0):
+            years = range(index["start"], index["stop"], index["step"])
+            if len(years) == len(frame) > 0 and all(
+                1500 <= year <= 2200 for year in (years[0], years[-1])
+            ):
+                return frame.add_column(0, str(index["name"] or "year"), arrow.array(years))
+    return frame
+
+
 def _part(column: Any, arrow: Any) -> Part:
     kind, types = column.type, arrow.types
     if types.is_dictionary(kind):
@@ -84,16 +98,21 @@ def _part(column: Any, arrow: Any) -> Part:
         return cells
     if types.is_integer(kind) or types.is_floating(kind):
         values = column.to_numpy(zero_copy_only=False)
+        if types.is_integer(kind) and column.null_count and (abs(values) >= 2**53).any():
+            return _part(column.cast(arrow.string()), arrow)  # as floats they would lose digits
         return values.astype(float) if values.dtype.kind == "f" else values
     if types.is_decimal(kind):
         return column.cast(arrow.string()).cast(arrow.float64()).to_numpy(zero_copy_only=False)
     if types.is_duration(kind):
         return column.to_numpy(zero_copy_only=False) / np.timedelta64(1, "s")
     if types.is_timestamp(kind) or types.is_date(kind):
-        dates = pandas().DatetimeIndex(column.to_pandas(date_as_object=False))
-        if dates.min().year < 1 or dates.max().year > 9999:
+        moments = column.to_numpy(zero_copy_only=False)
+        years = moments[~np.isnat(moments)].astype("M8[Y]").astype(np.int64) + 1970
+        if ((years < 1) | (years > 9999)).any():
             raise OverflowError("a date lies outside the years 1 to 9999")
-        return dates
+        if (years == 9999).any() and getattr(kind, "tz", None):  # its zone may take it past the last
+            return pandas().DatetimeIndex(moments).tz_localize("UTC")
+        return pandas().DatetimeIndex(column.to_pandas(date_as_object=False))
     if types.is_nested(kind):
         return ["[...]"] * len(column)
     if hasattr(kind, "freq"):  # pandas' periods
