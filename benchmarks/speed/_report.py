@@ -16,11 +16,22 @@ TWINS = "checked job", "fastcp", "dense twin", "speed-up"
 _TITLES = {
     FLOORS: "Against the floor",
     PEERS: "Against the peers",
+    PEERS[:-1]: "Against the peers",
     GROWTH: "Growth",
     TWINS: "Against the dense references",
 }
 _DOCS = Path(__file__).parents[2] / "docs"
-_STEEPEST = 8
+# The races that a user chooses by, with the worst. The others are only printed.
+_SHOWN = (
+    r"mean_shift, (known AR\(1\)|no options), n = 10,000,000$",
+    r"mean_shift, no options, (AR\(0.9\), t\(3\) innovations|irregular), n",
+    r"mean_shift, 10,000 series of 1,000 in C order",
+    r"bump, no options, n",
+    r"segment, (known AR\(1\)|no options), n = 1,000,000",
+    r"segment, no options, 20 calls.* 3 changes",
+    r"segment, 1,000 series of 1,000, two threads",
+    r"`solve_toeplitz`, n = 10,000$",
+)
 _MARK = "<!-- The speed suite writes everything below. -->"
 
 
@@ -35,9 +46,8 @@ def markdown(tables):
 
 
 def _for_the_manual(tables):
-    growth = sorted(tables[GROWTH], key=lambda row: -float(row[3].removesuffix("x")))
-    races = [row for row in tables[PEERS] if row[2]]
-    return {FLOORS: tables[FLOORS], PEERS: races, GROWTH: growth[:_STEEPEST]}
+    races = [row[:-1] for row in tables[PEERS] if any(re.match(one, row[0]) for one in _SHOWN)]
+    return {PEERS[:-1]: races}
 
 
 def write_docs(tables, curves):
