@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from tests.offline.test_segment_kernels import changes, dense_squares, gains, regression
 
 from fastcp import AR, White, segment
+from tests.kernels.test_exact_scores import changes, dense_squares, gains, regression
 from tests.models import ar
 
 NOISES = pytest.mark.parametrize("noise", [AR(0.5), None], ids=["known AR(1)", "no options"])

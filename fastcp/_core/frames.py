@@ -78,7 +78,8 @@ def read_frame(data: Data, name: str) -> Frame:
     elif is_a(data, "polars", "LazyFrame"):
         data = data.collect()
     elif is_a(data, "xarray", "Dataset"):
-        data = data.to_dataarray().transpose(..., "variable")
+        bounds = [f"{axis}_{ending}" for axis in data.dims for ending in ("bnds", "bounds")]
+        data = data.drop_vars(bounds, errors="ignore").to_dataarray().transpose(..., "variable")
     if is_a(data, "pandas", "Series"):
         return Frame(as_numbers(data, name), (data.index,), name=data.name)
     if is_a(data, "pandas", "DataFrame"):

@@ -231,3 +231,11 @@ def test_the_ruptures_cost_warns_of_dates_that_run_across():
 
     with pytest.warns(UserWarning, match="transpose"):
         ruptures.CostCorrelated(AR(0.3)).fit(CUBE)
+
+
+def test_the_bounds_of_a_dataset_s_times_are_no_variable():
+    days, x = pd.date_range("2020", periods=60), np.arange(60) // 40 + np.sin(np.arange(60) ** 2) / 9
+    data = xr.Dataset(
+        {"x": ("time", x), "time_bnds": (("time", "nv"), np.c_[days, days])}, {"time": days}
+    )
+    assert mean_shift(data).index.tolist() == [40]
