@@ -11,7 +11,7 @@ from scipy import optimize, signal
 
 from fastcp import AR, ARMA, BayesianMonitor, FitWarning, MeanMonitor, White, fit_noise
 from tests.noises import GAUSSIAN, NOT_GAUSSIAN, SLOW
-from tests.streams import numenta_streams, rings_for_added_step
+from tests.streams import cloud_streams, numenta_streams, rings_for_added_step, rings_for_outage
 
 from ._study import Study
 
@@ -171,6 +171,23 @@ def numenta():
             f"{max(rates):.1f}",
             f"{np.mean(found):.0f}",
             f"{min(found):.0f}",
+        )
+
+
+@study.part
+def outages():
+    """Cloud metrics with no options, after 4,400 samples of training: zeros that ring within 10."""
+    if "FASTCP_DATA_DIR" not in os.environ:
+        yield ("skipped: set FASTCP_DATA_DIR to the folder that holds cloud/",)
+        return
+    yield "stream", "outages caught (%)", "alarms in 1,000 untouched samples"
+    for name, x in cloud_streams().items():
+        monitor, stream, rng = MeanMonitor(x[:4400]), x[4400:], study.rng("outages", name)
+        caught = np.mean([rings_for_outage(monitor, stream, rng) for _ in range(study.runs(200))])
+        yield (
+            name,
+            f"{100 * caught:.0f}",
+            f"{1000 * len(monitor.update(stream).alarms) / stream.size:.1f}",
         )
 
 

@@ -1,4 +1,4 @@
-"""The Numenta series as live streams, after 1,000 samples of training."""
+"""Real series as live streams: Numenta's after 1,000 samples of training, and Microsoft's."""
 
 import copy
 import os
@@ -22,3 +22,17 @@ def rings_for_added_step(monitor, x, rng):
     stream = x[1000 : 1050 + place].copy()
     stream[place:] += rng.choice([-1, 1]) * np.ptp(np.quantile(x[:1000], [0.025, 0.975]))
     return any(alarm.time >= place for alarm in copy.copy(monitor).update(stream).alarms)
+
+
+def cloud_streams():
+    """By name, from Microsoft's Cloud Monitoring Dataset."""
+    paths = sorted(Path(os.environ["FASTCP_DATA_DIR"], "cloud").glob("*.csv.gz"))
+    read = {"delimiter": ",", "skiprows": 1, "usecols": 1, "quotechar": '"'}
+    return {path.name.split(".")[0]: np.loadtxt(path, **read) for path in paths}
+
+
+def rings_for_outage(monitor, stream, rng):
+    """For a fall, within 10 samples of zeros that start at a random place."""
+    place = rng.integers(stream.size)
+    alarms = copy.copy(monitor).update(np.append(stream[:place], np.zeros(10))).alarms
+    return any(alarm.time >= place and alarm.shift < 0 for alarm in alarms)

@@ -180,12 +180,28 @@ _MONITOR_FLAGS: dict[str, dict[str, Any]] = {
     "min_shift": DETECTORS["segment"][1]["min_shift"],
     "baseline": _value(float, "the known level; with --noise, no training is needed"),
     "alternative": _choice(_SIDES, "which changes ring (default: two-sided)"),
+    "scale": DETECTORS["segment"][1]["scale"],
+    "max_gap": {
+        "type": lambda text: int(text) if text.isdecimal() else text,
+        "metavar": "LENGTH",
+        "help": "ring after a longer silence, in rows or as in 15min",
+    },
 }
 # Flags that fit several kinds mean the first.
 MONITORS = {
     "bayesian": ("noise", "expected_run", "confirm", "robust"),
     "covariance": ("window", "arl", "lag", "rule"),
-    "mean": ("noise", "arl", "period", "min_shift", "baseline", "alternative", "robust"),
+    "mean": (
+        "noise",
+        "arl",
+        "period",
+        "min_shift",
+        "baseline",
+        "alternative",
+        "robust",
+        "scale",
+        "max_gap",
+    ),
 }
 GATE: dict[str, dict[str, Any]] = {
     "worse": _choice("greater less", "which way is a regression (default: greater, as for times)"),
@@ -254,6 +270,12 @@ def parse(argv: list[str]) -> argparse.Namespace:
     )
     command.add_argument("--training", **_value(int, "learn from this many first rows (default: 200)"))
     command.add_argument("--state", metavar="FILE", help="resume from this file, and save to it")
+    command.add_argument(
+        "--by",
+        action="append",
+        metavar="COLUMN",
+        help="names the series of a long stream, each with a mean monitor; may be repeated",
+    )
     _add_shared(command, "print each alarm as a line of JSON")
     group = command.add_argument_group("the monitor, with the kinds that take each flag")
     for keyword, options in _MONITOR_FLAGS.items():

@@ -3,7 +3,8 @@
 from ._alarm import Alarm
 from ._bayesian import BayesianMonitor, BayesianUpdate
 from ._covariance import CovarianceMonitor, CovarianceUpdate
-from ._mean import MeanAlarm, MeanMonitor, MeanUpdate
+from ._mean import MeanMonitor
+from ._means.results import MeanAlarm, MeanUpdate
 from ._monitor import Monitor, load_monitor
 from ._stationarity import StationarityResult, covariance_stationarity
 

@@ -1,14 +1,15 @@
 """The monitor of the level of one stream, or of many."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._core import arguments
 from .._core.arrays import as_vector
+from .._core.frames import Frame, as_labels
 from .._core.types import Data, Floats, Seed
+from .._engine.marginal.scale import read_scale
 from .._engine.options import read_min_shift, read_noise, read_robust, read_sign
 from .._kernels.runtime.jit import read_only
 from .._kernels.streams import fields as f
@@ -16,55 +17,19 @@ from .._kernels.streams.advance import advance
 from ..calibration._simulation import DEFAULT_SEED, check_seed
 from ..noise import Estimated, NoiseModel
 from . import _storage
-from ._frames import column_names, given_names, read_block, read_history
-from ._means.reading import periods_in_samples, read_training, refuse_beyond, with_gaps
+from ._frames import column_names, given_names, read_block
+from ._means.clock import Clock, Dates, Run, read_dates
+from ._means.feeding import feed, overdue
+from ._means.fleet import with_stream
+from ._means.reading import gap_in_samples, read_history_of, refuse_beyond
+from ._means.results import MeanAlarm, MeanUpdate
 from ._means.streams import Streams
 from ._means.thresholds import pieces
 from ._means.training import Settings, trained
-from ._monitor import Drawable, Monitor, in_pieces
+from ._monitor import Monitor
 
 _NUMBERS = float, int
 _SHORTEST_RUN, _LONGEST_RUN = 20, 1e15
-
-
-class MeanAlarm(NamedTuple):
-    """It rang at sample `time`, for a change of `shift` in the data's units that began at `index`.
-
-    Both count from 0, at the first sample that was given to ``update``. `stream` is the column, from 0.
-    An alarm rings as soon as it can, so `shift` rests on few samples and tends to be too large.
-    """
-
-    time: int
-    index: int  # type: ignore[assignment]
-    shift: float
-    stream: int
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class MeanUpdate(Drawable):
-    """What `MeanMonitor.update` returns.
-
-    Attributes
-    ----------
-    alarms : tuple of MeanAlarm
-        Those that rang during this update, in order of time and then of stream.
-    scores : ndarray
-        At each sample, the size of the largest z-score of a change in a wanted direction. It is NaN at
-        a gap, and 0 just after an alarm. A fleet has a column for each stream.
-    start : int
-        The position of the first sample of this update.
-    threshold : float or ndarray
-        That of the monitor.
-    """
-
-    alarms: tuple[MeanAlarm, ...]
-    scores: Floats
-    start: int
-    threshold: Any
-
-    def __repr__(self) -> str:
-        shown = ", ".join(map(repr, self.alarms[:3])) + ", ..." * (len(self.alarms) > 3)
-        return f"MeanUpdate(samples={len(self.scores)}, alarms=[{shown}])"
 
 
 class MeanMonitor(Monitor[MeanUpdate]):
@@ -98,6 +63,13 @@ class MeanMonitor(Monitor[MeanUpdate]):
         shows the need, and waits for a second sample after one beyond 6 standard deviations. With a
         known model, "auto" only waits, and True also clips the innovations and follows a growing
         variance. False is the exact Gaussian test, which never waits.
+    scale : {"auto", "linear", "log"}
+        "auto" takes logs of a stream that is never negative and whose noise grows with its level or its
+        cycle, unless `noise` is a model, `baseline` is given or `robust` is False. Cycles then scale
+        with the level, and `noise` describes the logs. Alarms stay in the data's units.
+    max_gap : int, timedelta or str, optional
+        A stream rings once, with the kind "missing", when it has had no value for more than so many
+        samples, or for longer than a time such as "15min". Only `update` rings, so keep calling it.
     rng : int, numpy.random.Generator or None
         The seed of the simulation that sets the threshold for a known `noise`.
 
@@ -108,9 +80,8 @@ class MeanMonitor(Monitor[MeanUpdate]):
 
     Notes
     -----
-    The stream must keep the spacing of the training samples. In `update`, NaN is a gap that keeps its
-    position, and an infinite value raises. If training was a frame with named columns, later frames are
-    matched by name.
+    Without dates, the stream must keep the spacing of the training samples. With learnt noise, three
+    samples in a row that lie far outside all of training ring at any `arl`, unless `robust` is False.
 
     Memory does not grow with the stream. A fleet gives the results that its streams would give alone,
     with one exception: after 64 searches for periods, a stream first tries those that others had.
@@ -134,6 +105,8 @@ class MeanMonitor(Monitor[MeanUpdate]):
 
     _kind = "MeanMonitor"
     _state: Streams
+    # As it was given. A file holds only its repr.
+    _noise: NoiseModel | Estimated | None = None
 
     def __init__(
         self,
@@ -146,6 +119,8 @@ class MeanMonitor(Monitor[MeanUpdate]):
         min_shift: float | str = 0.0,
         alternative: str = "two-sided",
         robust: str | bool = "auto",
+        scale: str = "auto",
+        max_gap: Any = None,
         rng: Seed = DEFAULT_SEED,
     ) -> None:
         plan, arl = read_noise(noise), arguments.real(arl, "arl")
@@ -155,16 +130,21 @@ class MeanMonitor(Monitor[MeanUpdate]):
             )
         check_seed(rng)
         baselines = None if baseline is None else as_vector(baseline, "baseline")
-        frame, time = read_history(() if training is None else training, "training", strict=True)
-        values = None if training is None else frame.values
-        rows, fleet = read_training(values, isinstance(plan, NoiseModel), baselines)
-        rows = with_gaps(rows, time.sampling)
-        fleet = fleet or (training is None and np.ndim(baseline) > 0)
-        periods = periods_in_samples(period, time, rows)
-        least, sign = read_min_shift(min_shift), read_sign(alternative)
-        streams = trained(
-            rows, baselines, Settings(plan, arl, periods, least, sign, read_robust(robust), rng)
+        history = read_history_of(training, isinstance(plan, NoiseModel), baselines, period)
+        fleet = history.fleet or (training is None and np.ndim(baseline) > 0)
+        settings = Settings(
+            plan,
+            arl,
+            history.periods,
+            read_min_shift(min_shift),
+            read_sign(alternative),
+            read_robust(robust),
+            rng,
+            read_scale(scale),
+            gap_in_samples(max_gap, history.clock),
         )
+        streams = trained(history.rows, baselines, settings)
+        streams.clock, self._noise = history.clock, noise
         given = {
             "noise": noise,
             "arl": arl,
@@ -173,18 +153,24 @@ class MeanMonitor(Monitor[MeanUpdate]):
             "min_shift": min_shift,
             "alternative": alternative,
             "robust": robust,
+            "scale": scale,
+            "max_gap": max_gap,
         }
         options = {name: f"{value!r:.200}" for name, value in given.items()}
-        self._begin(
-            streams, options, fleet, column_names(frame.labels[1]) if frame.values.ndim == 2 else None
-        )
+        self._begin(streams, options, fleet, history.names, history.name)
 
     def _begin(
-        self, streams: Streams, options: dict[str, str], fleet: bool, names: list[str] | None
+        self,
+        streams: Streams,
+        options: dict[str, str],
+        fleet: bool,
+        names: list[str] | None,
+        name: str | None = None,
     ) -> None:
-        self._state, self._options, self._fleet, self._names = streams, options, fleet, names
+        self._state, self._fleet, self._names, self._name = streams, fleet, names, name
+        self._options = {"scale": "'linear'", "max_gap": "None"} | options  # as they were in format 2
         # So that a single row needs no new arrays but its scores.
-        self._sample, self._room = np.empty((1, 1)), np.empty((len(streams.values), 4))
+        self._sample, self._room = np.empty((1, 1)), np.empty((len(streams.values), f.ALARM))
         self._row = read_only(self._sample)
         levels = streams.values[:, f.THRESHOLD]
         self._threshold = read_only(levels.copy()) if fleet else float(levels[0])
@@ -210,6 +196,12 @@ class MeanMonitor(Monitor[MeanUpdate]):
         each = [tuple(filter(None, row)) for row in self._state.cycles[..., f.PERIOD].tolist()]
         return each if self._fleet else each[0]
 
+    @property
+    def scale(self) -> Any:
+        """Either "linear" or "log". A fleet has a list, with one for each stream."""
+        each = ["log" if logs else "linear" for logs in self._state.values[:, f.LOGS].tolist()]
+        return each if self._fleet else each[0]
+
     def __repr__(self) -> str:
         return f"<MeanMonitor(streams={self._width}, arl={self.arl:g}) after {self.time} samples>"
 
@@ -220,10 +212,59 @@ class MeanMonitor(Monitor[MeanUpdate]):
     def _was_given(self, keyword: str, value: Any) -> bool:
         return self._options.get(keyword) == f"{value!r:.200}"
 
-    def _read(self, data: Data) -> Floats:
-        if isinstance(data, _NUMBERS) and not self._fleet:
+    def update(self, data: Data, times: Data = None) -> MeanUpdate:
+        """Take in one sample or row, or a block of them, with the same results either way.
+
+        If this raises or is interrupted, the monitor is as it was before the call. Feed a monitor from
+        one thread at a time.
+
+        Parameters
+        ----------
+        data : number or array_like
+            NaN is a gap, and an infinite value raises. Named columns are matched by name.
+        times : date or array_like, optional
+            The date of each row. A Series or a frame with dates brings its own. If training had dates,
+            absent rows are gaps, and rows no later than one already taken are skipped. Positions still
+            count every row given. Rows without dates follow on directly.
+        """
+        if times is None and isinstance(data, _NUMBERS) and not self._fleet:
             self._sample[0, 0] = data
-            return self._row
+            return self._advance(self._row)[1]
+        rows, frame = self._read(data)
+        dates = None if times is None and frame is None else self._dates(len(rows), frame, times)
+        self._state, update = self._advance(rows, dates)
+        return update
+
+    def add(self, name: str, training: Data) -> None:
+        """Watch one more stream, as the last column of a fleet that has `names`.
+
+        The rest go on as they were. It takes the fleet's options, except `baseline`. If both have
+        dates, those place `training`. Otherwise it must directly precede the next row.
+        """
+        names = self._named("add")
+        if not isinstance(name, str):
+            raise TypeError(f"name must be text, not {type(name).__name__}")
+        if name in names:
+            raise ValueError(f"{name!r:.60} is already watched; remove it first to train it anew")
+        streams = with_stream(self._state, training, self._options, self._noise)
+        self._begin(streams, self._options, True, [*names, name])
+
+    def remove(self, name: str) -> None:
+        """Stop watching a stream. Those after it move up by one column."""
+        names = self._named("remove")
+        if name not in names:
+            raise ValueError(f"{name!r:.60} is not watched; see the monitor's names")
+        if len(names) == 1:
+            raise ValueError(f"{name!r:.60} is the last stream; add another first")
+        streams = self._state.without(names.index(name))
+        self._begin(streams, self._options, True, [one for one in names if one != name])
+
+    def _named(self, action: str) -> list[str]:
+        if self._names is None:
+            raise ValueError(f"{action} needs streams with names; train on a frame with named columns")
+        return self._names
+
+    def _read(self, data: Data) -> tuple[Floats, Frame | None]:
         width = self._width
         array, frame = read_block(data, "data", strict=True)
         if array.shape == (0,) or (array.ndim < 2 and (width == 1 or array.shape == (width,))):
@@ -233,9 +274,27 @@ class MeanMonitor(Monitor[MeanUpdate]):
             if not self._fleet:
                 wanted = "one number or a one-dimensional block"
             raise ValueError(f"data must be {wanted}, not of shape {array.shape}")
-        if self._names is not None:
+        if self._names is not None and not isinstance(data, np.ndarray):
             array = self._in_order(array, given_names(data, frame, self._names))
-        return read_only(np.ascontiguousarray(array))
+        return read_only(np.ascontiguousarray(array)), frame
+
+    def _dates(self, n: int, frame: Frame | None, times: Data) -> Dates | None:
+        if times is None:
+            assert frame is not None
+            dates = read_dates(frame.labels[0]) if frame.labels else None
+            if dates is None and n == 1:  # one row of a frame is named by its date
+                dates = read_dates([frame.name])
+            return dates if dates is not None and dates.times.size == n else None
+        if self._state.clock is None:
+            raise ValueError(
+                "times needs a monitor whose training had a date of its own for each row; leave it out"
+            )
+        labels = as_labels(times) if np.ndim(times) else [times]
+        if len(labels) != n:
+            raise ValueError(f"times must hold one date for each of {n} rows, not {len(labels)}")
+        if (dates := read_dates(labels)) is None and n:
+            raise ValueError("times must all be dates, such as datetimes or ISO text; convert them")
+        return dates
 
     def _in_order(self, rows: Floats, names: list[str] | None) -> Floats:
         if names is None or self._names is None or names == self._names or len(self._names) == 1:
@@ -247,23 +306,25 @@ class MeanMonitor(Monitor[MeanUpdate]):
             )
         return rows[:, [places[name] for name in self._names]]
 
-    def _advance(self, rows: Floats) -> tuple[Streams, MeanUpdate]:
+    def _advance(self, rows: Floats, dates: Dates | None = None) -> tuple[Streams, MeanUpdate]:
         state, scores = self._state, np.empty(rows.shape)
-        start = state.count
-        if len(rows) == 1:
+        start, earlier = state.count, state.clock
+        clock, runs = earlier, None
+        if dates is not None and earlier is not None:
+            clock, runs = earlier.placed(dates, start)
+        parts: list[Floats | None]
+        if len(rows) == 1 and (runs is None or runs == [Run(0, 1)]):
             rung = advance(state.buffer, rows, scores, self._room)
             parts = [None if rung < 0 else self._room[:rung]] if rung else []
-        elif len(cuts := pieces(state, len(rows))) == 1:
-            parts = [state.advance(rows, scores)]
         else:
-            state, parts = in_pieces(state, lambda own, a, b: own.advance(rows[a:b], scores[a:b]), cuts)
-        alarms: tuple[MeanAlarm, ...] = ()
-        if parts:
-            if any(part is None for part in parts):
-                refuse_beyond(rows, math.inf, "data", self._fleet)
-            found: Any = np.concatenate(parts)  # type: ignore[arg-type]
-            found = found[np.lexsort((found[:, 3], found[:, 0]))].tolist()
-            alarms = tuple(MeanAlarm(int(t), int(first), shift, int(s)) for t, first, shift, s in found)
+            plain = [Run(0, len(rows))]
+            if (runs or plain) != plain or len(pieces(state, len(rows))) > 1:
+                state = state.copy()  # so that Ctrl-C gets through and loses nothing
+            parts = feed(state, rows, scores, runs or plain)
+        if parts and any(part is None for part in parts):
+            refuse_beyond(rows, math.inf, "data", self._fleet)
+        state.clock = clock
+        alarms = self._explained(parts, start, dates, earlier) if parts else ()
         # A frozen dataclass's own constructor takes longer than the sample does.
         update = object.__new__(MeanUpdate)
         update.__dict__.update(
@@ -274,26 +335,73 @@ class MeanMonitor(Monitor[MeanUpdate]):
         )
         return state, update
 
+    def _explained(
+        self, parts: list[Any], start: int, dates: Dates | None, earlier: Clock | None
+    ) -> tuple[MeanAlarm, ...]:
+        found, alarms = np.concatenate(parts), []
+        for time, index, shift, stream, expected in found[
+            np.lexsort((found[:, 3], found[:, 0]))
+        ].tolist():
+            alarm = MeanAlarm(int(time), int(index), shift, int(stream))
+            alarm.kind, alarm.expected = "level" if shift == shift else "missing", expected
+            alarm.name = self._name_of(alarm.stream)
+            if dates is not None:
+                alarm.time_label = dates.labels[alarm.time - start]
+                if alarm.index >= start:
+                    alarm.label = dates.labels[alarm.index - start]
+                elif earlier is not None:
+                    alarm.label = earlier.label(alarm.index, dates)
+            alarms.append(alarm)
+        return tuple(alarms)
+
+    def _is_overdue(self, waited: float) -> bool:
+        return bool(overdue(self._state, waited).size)
+
+    def _ring_overdue(self, waited: float) -> list[MeanAlarm]:
+        """For the streams that pass `max_gap` once so many microseconds bring no row at all."""
+        state, alarms = self._state, []
+        for stream in overdue(state, waited).tolist():
+            assert state.clock is not None
+            own = state.values[stream]
+            alarm = MeanAlarm(
+                self.time, int(own[f.LOST]) if own[f.ABSENT] else self.time, math.nan, stream
+            )
+            alarm.kind, alarm.name = "missing", self._name_of(stream)
+            alarm.label = state.clock.date(state.clock.last + (1.0 - own[f.ABSENT]) * state.clock.step)
+            own[f.ABSENT] = -1.0
+            alarms.append(alarm)
+        return alarms
+
+    def _name_of(self, stream: int) -> str | None:
+        return self._name if self._names is None else self._names[stream]
+
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._state.buffer, self._options, self._fleet, self._names
+        more = self._name, self._state.clock, self._noise, f.VALUES
+        return self._state.buffer, self._options, self._fleet, self._names, *more
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._begin(Streams(np.array(state[0])), *state[1:])
+        name, clock, self._noise, width = state[4:] or (None, None, None, f.VALUES_IN_FORMAT_2)
+        streams = Streams.unpickled(state[0], width)
+        streams.clock = clock
+        self._begin(streams, state[1], state[2], state[3], name)
 
     def _saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """The values are the samples so far, each option's repr, whether it takes rows, and the names.
+        """The values are the samples so far, each option's repr, whether it takes rows, names and clock.
 
         The arrays hold each stream's settings and running sums (`values`), AR model (`noise`), cycles
         (`cycles`, `tables`), filter (`filters`), candidates (`young`, `hull`), and latest samples and
-        quantiles (`samples`). `_kernels.streams.fields` names each entry.
+        quantiles (`samples`). `_kernels.streams.fields` names each entry. The clock has `anchors`.
         """
+        clock = self._state.clock
         values = {
             "count": self.time,
             "options": self._options,
             "fleet": self._fleet,
             "names": self._names,
+            "name": self._name,
+            "clock": None if clock is None else clock.saved(),
         }
-        return values, self._state.named()
+        return values, self._state.named() | ({} if clock is None else {"anchors": clock.anchors})
 
     @classmethod
     def _restore(cls, saved: _storage.Saved) -> Self:
@@ -303,5 +411,8 @@ class MeanMonitor(Monitor[MeanUpdate]):
             raise ValueError("the names and the streams do not fit together")
         options = dict(values["options"])
         arguments.positive(float(options["arl"]), "arl")
-        monitor._begin(streams, options, bool(values["fleet"]), names)
+        if (clock := values.get("clock")) is not None:
+            streams.clock = Clock.restored(clock, saved.array("anchors", (None, 2), np.int64))
+        name = values.get("name")
+        monitor._begin(streams, options, bool(values["fleet"]), names, name and str(name))
         return monitor

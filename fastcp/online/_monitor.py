@@ -50,8 +50,7 @@ class Monitor(ABC, Generic[Update]):
     @classmethod
     def load(cls, path: _storage.PathLike) -> Self:
         """The monitor that `save` wrote, which goes on as if it had never stopped."""
-        kinds = [cls] if hasattr(cls, "_kind") else _built_in()
-        return _storage.load(path, {kind._kind: kind._restore for kind in kinds})
+        return _storage.load(path, {cls._kind: cls._restore} if hasattr(cls, "_kind") else restorers())
 
     def _was_given(self, keyword: str, value: Any) -> bool:
         """Whether it was built with this option, as far as it knows."""
@@ -89,5 +88,7 @@ def in_pieces(state: Any, advance: Callable[[Any, int, int], Any], pieces: Any) 
     return state, [advance(state, low, high) for low, high in pieces]
 
 
-def _built_in() -> list[Any]:
-    return [kind for kind in Monitor.__subclasses__() if kind.__module__.startswith(f"{__package__}.")]
+def restorers() -> dict[str, Any]:
+    """Those of the built-in monitors, by the kind that a file names."""
+    kinds = (kind for kind in Monitor.__subclasses__() if kind.__module__.startswith(f"{__package__}."))
+    return {kind._kind: kind._restore for kind in kinds}

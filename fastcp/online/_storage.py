@@ -17,7 +17,7 @@ import numpy as np
 PathLike: TypeAlias = str | os.PathLike[str]
 Monitor = TypeVar("Monitor")
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _MAGIC = b"\x89fastcp\n"
 # The magic, the format version, and the length of the JSON header.
 _PREFIX = struct.Struct("<8sIQ")
@@ -28,12 +28,21 @@ _TYPES = {"float64": "<f8", "int64": "<i8"}
 class Saved:
     """What a file holds. Kernels do not check bounds, so arrays come out only in the right shape."""
 
-    def __init__(self, values: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        self.values, self._arrays = values, arrays
+    def __init__(
+        self, values: dict[str, Any], arrays: dict[str, np.ndarray], version: int = FORMAT_VERSION
+    ) -> None:
+        self.values, self._arrays, self.version = values, arrays, version
+        self._prefix = ""
+
+    def part(self, values: dict[str, Any], prefix: str) -> "Saved":
+        """One of several monitors in a file, whose arrays have this `prefix`."""
+        part = Saved(values, self._arrays, self.version)
+        part._prefix = prefix
+        return part
 
     def array(self, name: str, shape: tuple[int | None, ...], dtype: type = np.float64) -> np.ndarray:
         """A writable array of this `shape`, in which None stands for any length."""
-        array = self._arrays[name]
+        array = self._arrays[self._prefix + name]
         fits = array.ndim == len(shape) and all(
             wanted in (None, length) for wanted, length in zip(shape, array.shape, strict=True)
         )
@@ -96,11 +105,12 @@ def load(path: PathLike, restorers: dict[str, Callable[[Saved], Monitor]]) -> Mo
         header = json.loads(bytes(body[:header_bytes]))
         if (found := header["kind"]) in restorers:
             return restorers[found](
-                Saved(header["values"], _arrays(header["arrays"], body[header_bytes:]))
+                Saved(header["values"], _arrays(header["arrays"], body[header_bytes:]), version)
             )
     except (ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
         raise ValueError(f"{name} does not hold a valid {kind} ({error!r:.200}); {remedy}") from None
     remedy = "use load_monitor" if len(restorers) == 1 else "upgrade fastcp"
+    remedy = "resume it with fastcp monitor" if "--by" in str(found) else remedy
     raise ValueError(f"{name} holds a {found!s:.40}, not a {' or '.join(restorers)}; {remedy}")
 
 

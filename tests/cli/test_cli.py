@@ -211,7 +211,7 @@ def test_covariance_monitor_resumes_by_name(run):
 
 @pytest.mark.skipif(os.name != "posix", reason="polls a pipe")
 def test_a_stream_that_goes_quiet_is_saved(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastcp.cli._commands.state._SECONDS_BETWEEN_SAVES", 1.0)
+    monkeypatch.setattr("fastcp.cli._watching.state._SECONDS_BETWEEN_SAVES", 1.0)
     (reading, writing), state, seen = os.pipe(), tmp_path / "state", []
     fastcp.BayesianMonitor(NOISE).update(X[:50])  # so that no save falls due while it compiles
 
@@ -232,8 +232,8 @@ def test_a_stream_that_goes_quiet_is_saved(tmp_path, monkeypatch):
 
 ONLY_MISSING = {
     1: [
-        *("NA\n", "2021-01-01,NA\n", "2021-01-01,\n", "level\nNaN\n", "date,level\n2021-01-01,\n"),
-        *("ts,level\n1700000000,\n", '{"level": null}\n'),
+        *("NA\n", "2020-03-01,NA\n", "2020-03-02,\n", "level\nNaN\n", "date,level\n2020-03-03,\n"),
+        *("ts,level\n1583366400,\n", '{"level": null}\n'),
     ],
     2: ["a,b\n1,NA\n", "b;a\nNA;NA\n", "1,NA\n", "date,a,b\n2021-01-01,,\n"],
 }

@@ -305,7 +305,7 @@ def test_series_with_times_of_their_own_are_not_joined(run):
         assert "--by who" in run(lines("t,who,x", *(c[order] for c in columns)), "mean-shift")[2]
     assert "--by store" in run(long("year,store,x", (4, 9), range(1960, 2020)), "mean-shift")[2]
     assert "--by host" in run(lines("host,x", *columns[1:]), "mean-shift")[2]
-    assert "--by" not in run(long(), "monitor")[2]
+    assert "--by" in run(long(), "monitor")[2]
     assert run(long(), "mean-shift --date-column 0")[0] == 0
 
 

@@ -23,7 +23,7 @@ from fastcp import (
     theory,
 )
 from fastcp.online import _mean
-from fastcp.online._means import thresholds
+from fastcp.online._means import feeding, thresholds
 from tests.noises import GAUSSIAN, NOT_GAUSSIAN, white
 from tests.streams import numenta_streams, rings_for_added_step
 
@@ -282,10 +282,11 @@ def test_a_failed_update_changes_nothing(monkeypatch):
     ):
         with pytest.raises(ValueError, match=message):
             monitor.update(data)
-    monkeypatch.setattr(_mean, "pieces", lambda *_: [(0, 1), (1, 2)])
+    for module in _mean, feeding:
+        monkeypatch.setattr(module, "pieces", lambda *_: [(0, 1), (1, 2)])
     with pytest.raises(ValueError, match="position 1, 0"):
         monitor.update([[0, 0], [np.inf, 0]])
-    monkeypatch.setattr(_mean, "pieces", lambda *_: type("Cuts", (list,), {"__iter__": interrupted})())
+    monkeypatch.setattr(feeding, "pieces", interrupted)
     with pytest.raises(KeyboardInterrupt):
         monitor.update(x[2000:])
     assert pickle.dumps(monitor) == before

@@ -37,10 +37,18 @@ def test_load_monitor_opens_any_kind(sample, kind):
 
 
 @pytest.mark.parametrize("name", ["bayesian", "covariance", "mean"])
-def test_format_2_goes_on_as_it_did(name):
-    monitor = load_monitor(SAVED / f"{name}-monitor-2.fastcp")
-    expected = json.loads((SAVED / "format-2.json").read_text("utf-8"))[name]
-    update = monitor.update(np.array(expected["data"], float))
+@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_saved_monitor_goes_on_as_it_did(name, version, saved_again, tmp_path):
+    monitor = load_monitor(SAVED / f"{name}-monitor-{version}.fastcp")
+    if saved_again:
+        monitor.save(tmp_path / "monitor")
+        monitor = load_monitor(tmp_path / "monitor")
+    # The two kinds that format 3 left alone have the same sample in it.
+    results = f"format-{version if name == 'mean' else 2}.json"
+    expected = json.loads((SAVED / results).read_text("utf-8"))[name]
+    times = [expected["times"]] if "times" in expected else []
+    update = monitor.update(np.array(expected["data"], float), *times)
     assert update.alarms
     np.testing.assert_allclose(update.alarms, expected["alarms"])
     trace = update.probability if name == "bayesian" else update.scores

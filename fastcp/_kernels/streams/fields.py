@@ -17,7 +17,24 @@ UNSURE, QUIET = range(18, 20)
 HELD, JUMP, LAST, FAST, SLOW = range(20, 25)
 # How many knots there are, and how many candidates on each side of the hull.
 KNOTS, SIZES = 25, 26
-VALUES = 28
+# Format 2 ended here. In all that follow, 0 turns the feature off.
+VALUES_IN_FORMAT_2 = 28
+# If LOGS, the stream is log(max(x + ADDED, LOGS)), and CENTER and the fences are on that scale.
+LOGS, ADDED = 28, 29
+# CENTER FOLLOWS a drift by this share of each residual, which is cut off at PULL units.
+FOLLOWS, PULL = 30, 31
+# The fences: a sample is far if it is REACH from the level. A stream goes DOWN below FLOOR, and is
+# back above CLEAR.
+REACH, FLOOR, CLEAR, DOWN = range(32, 36)
+# The PREVIOUS sample, a running mean of the distance between neighbours, and the run of far samples:
+# its signed length, and the time at which it BEGAN.
+PREVIOUS, ROUGHNESS, FAR, BEGAN = range(36, 40)
+# A stream rings when more than MAX_GAP samples in a row are ABSENT, the first at time LOST.
+MAX_GAP, ABSENT, LOST = range(40, 43)
+VALUES = 43
+
+# An alarm: its time, start, shift and stream, and the value that was expected. A silence has no shift.
+ALARM = 5
 
 # `noise`: AR coefficients, the error of a unit step at each age, and autocovariances in innovations.
 PHI, STEP, COVARIANCE = range(3)

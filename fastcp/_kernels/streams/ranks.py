@@ -19,6 +19,8 @@ def _densities() -> Floats:
 
 
 _DENSITIES = _densities()
+# In units. Equal counts differ by rounding once they are centred and scaled, and must still tie.
+_TIE = 1e-10
 
 
 @kernel(inline=True)
@@ -30,14 +32,14 @@ def normal_score(values: Floats, samples: Floats, s: int, value: float, learns: 
     count, below, step = int(values[s, KNOTS]), 0, (MOST_KNOTS + 1) // 2
     while step:  # without branches, which would be mispredicted
         probe = below + step
-        below += step * ((probe <= count) & (samples[s, RECENT + probe - 1] < value))
+        below += step * ((probe <= count) & (samples[s, RECENT + probe - 1] < value - _TIE))
         step //= 2
     upto = below
-    if below < count and samples[s, RECENT + below] == value:
+    if below < count and samples[s, RECENT + below] <= value + _TIE:
         upto, step = 0, (MOST_KNOTS + 1) // 2
         while step:
             probe = upto + step
-            upto += step * ((probe <= count) & (samples[s, RECENT + probe - 1] <= value))
+            upto += step * ((probe <= count) & (samples[s, RECENT + probe - 1] <= value + _TIE))
             step //= 2
     if learns and count < MOST_KNOTS:
         for i in range(count, upto, -1):

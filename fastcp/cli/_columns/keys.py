@@ -153,7 +153,7 @@ def _in_bursts(ticks: np.ndarray, count: int) -> bool:
 
 def advice(layout: Layout, request: Request, keys: Sequence[int]) -> str:
     if request.by is None:
-        return "keep one, or give each a column of its own"
+        return "name their column with --by, or give each a column of its own"
     names = [layout.name(key) for key in keys]
     plain = [
         name if re.fullmatch(r"\w*[^\W\d]\w*", name) else key + 1

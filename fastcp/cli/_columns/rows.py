@@ -58,7 +58,8 @@ class Rows:
 
     def __getitem__(self, part: Any) -> "Rows":
         labels, lines = (None if each is None else each[part] for each in (self.labels, self.lines))
-        return replace(self, values=self.values[part], labels=labels, lines=lines)
+        keys = None if self.keys is None else self.keys.iloc[part]
+        return replace(self, values=self.values[part], labels=labels, lines=lines, keys=keys)
 
     def apart(self) -> tuple["Rows", Any]:
         """The series, and any covariates. A row that lacks one of those is a gap."""

@@ -143,10 +143,10 @@ class Timeline:
         times = as_times(labels)
         same = self._latest is not None and self._latest.dtype.kind == times.dtype.kind
         falls = times < np.append(self._latest if same else times[0], times[:-1])
-        if falls.any() and not self._warned:
+        if falls.any() and not (self._warned or self._grouped):
             self._warned = True
             warnings.warn(
-                f"line {lines[falls.argmax()]} goes back in time, but a stream is taken as it comes; "
+                f"line {lines[falls.argmax()]} goes back in time, but a stream cannot be sorted; "
                 "to have the rows sorted, pass a file",
                 stacklevel=1,
             )

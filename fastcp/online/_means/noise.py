@@ -1,7 +1,6 @@
 """The noise of one stream, as the monitor's kernel takes it: given, or learnt from training samples."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..._core.series import summarise
 from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
+from ..._core.warning import warn
 from ..._design.background.model import Background
 from ..._kernels.streams.fields import MOST_KNOTS
 from ..._kernels.streams.filters import burg
@@ -66,11 +66,10 @@ def of_model(model: NoiseModel) -> Noise:
     predictor, variance = Process(model, Sampling(_HIGHEST_GIVEN + 1)).precision.prediction
     longer, its_variance = Process(model, Sampling(4 * _HIGHEST_GIVEN + 1)).precision.prediction
     if (predictor.sum() / longer.sum()) ** 2 * its_variance / variance > 1.1:
-        warnings.warn(
+        warn(
             f"this noise remembers further back than the {_HIGHEST_GIVEN} samples that the monitor "
             "uses, so false alarms may come sooner than arl; raise arl, or thin the stream",
             FitWarning,
-            stacklevel=4,
         )
     felt = np.cumsum(abs(predictor[::-1]))[::-1] > _NEGLIGIBLE * abs(predictor.sum())
     return Noise(-predictor[felt][1:], math.sqrt(variance))
@@ -95,8 +94,11 @@ def gaussian_fit(x: Floats, plan: FitPlan) -> tuple[Noise, Floats]:
     return noise, errors
 
 
-def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
-    """By normal scores (van der Waerden, 1952), or if persistent by innovations that are cut off."""
+def robust_fit(x: Floats, plan: FitPlan, arl: float, drifts: bool) -> Noise:
+    """By normal scores (van der Waerden, 1952), or if persistent by innovations that are cut off.
+
+    A stream that `drifts` is persistent, though `x` is what following it leaves.
+    """
     values = np.sort(x[x == x])
     count = min(values.size, MOST_KNOTS)
     knots = values[(values.size + 1) * np.arange(1, count + 1) // (count + 1) - 1]
@@ -108,7 +110,7 @@ def robust_fit(x: Floats, plan: FitPlan, arl: float) -> Noise:
     noise, errors = gaussian_fit(scores, plan)
     # Ties shrink the scores, but a later level may have none.
     deviation = noise.deviation / spread
-    if 1.0 - deviation**2 < _PERSISTENT:
+    if 1.0 - deviation**2 < _PERSISTENT and not drifts:
         return _clipped(noise, errors, deviation)._replace(knots=knots)
     noise, errors = gaussian_fit(_despiked(x), plan)
     if noise.deviation == ROUNDING:

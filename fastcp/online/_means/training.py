@@ -1,26 +1,28 @@
 """From training samples and options to streams that are ready to watch."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.types import Floats, Seed
+from ..._core.warning import warn
 from ..._core.work import stop_if_cancelled
 from ..._engine.marginal.ranks import lattice_spacing
 from ..._engine.options import MinShift
 from ..._engine.residuals import are_gaussian, moments_of
 from ..._kernels.runtime.jit import read_only
 from ..._kernels.streams import fields as f
-from ..._kernels.streams.advance import FARTHEST
+from ..._kernels.streams.background import FARTHEST, followed
 from ...noise import FitWarning, NoiseModel
 from ...noise._fits.plan import FitPlan
 from ...noise._process import variance
 from .assembly import assembled
 from .cycles import Cycle, CycleFinder, fit_cycles
+from .drift import following
 from .noise import ROUNDING, Noise, gaussian_fit, of_model, robust_fit
 from .reading import FEWEST_TO_LEARN
+from .scale import offset_of, set_scale
 from .steps import without_steps
 from .streams import Streams
 from .thresholds import thresholds
@@ -33,7 +35,7 @@ _PROBES = 128
 
 
 class Settings(NamedTuple):
-    """`periods` and `robust` are None if the data are to decide."""
+    """`periods`, `robust` and `logs` are None if the data are to decide."""
 
     noise: NoiseModel | FitPlan
     arl: float
@@ -42,27 +44,41 @@ class Settings(NamedTuple):
     sign: float
     robust: bool | None
     rng: Seed
+    logs: bool | None
+    max_gap: float
 
 
 class _Stream(NamedTuple):
-    """`left` is ``(x - center) / unit - cycles``, moved to the level that holds from `since` on."""
+    """`left` is ``(x - center) / unit - cycles``, moved to the level that holds from `since` on.
+
+    With an `offset`, x is the logarithm of the data plus that. With a `drift`, `left` is what
+    following it leaves.
+    """
 
     left: Floats
     center: float
     unit: float
     cycles: list[Cycle]
     since: int
+    offset: float | None = None
+    drift: tuple[float, float] = (0.0, 0.0)
 
 
 def trained(training: Floats, baselines: Floats | None, settings: Settings) -> Streams:
     """`training` has a column for each stream, and may have no rows."""
     n, count = training.shape
     given = of_model(settings.noise) if isinstance(settings.noise, NoiseModel) else None
+    if settings.logs is None and (given or baselines is not None or settings.robust is False):
+        settings = settings._replace(logs=False)  # these speak of the data as they are
+    fenced = given is None and settings.robust is not False
+    free = fenced and baselines is None and getattr(settings.noise, "model", None) is None
     learnt: list[tuple[_Stream, Noise]] = []
     finder, step = CycleFinder(), max(_VALUES_AT_ONCE // max(n, 1), 1)
     for low in range(0, count, step):
         stop_if_cancelled()
-        parts = _prepared(np.array(training[:, low : low + step].T, order="C"), settings, finder)
+        parts = _scaled(training[:, low : low + step].T, settings, finder)
+        if free:
+            parts = [_without_drift(part) for part in parts]
         noises = _noises(parts, settings, given)
         learnt += [
             (part._replace(left=np.empty(0)), noise) for part, noise in zip(parts, noises, strict=True)
@@ -75,12 +91,31 @@ def trained(training: Floats, baselines: Floats | None, settings: Settings) -> S
     values[f.ADAPTS] = settings.robust or (settings.robust is None and given is None)
     values[f.SIGN] = settings.sign
     values[f.LEAST], values[f.RELATIVE] = settings.least
+    values[[f.FOLLOWS, f.PULL]] = np.transpose([part.drift for part in parts])
+    values[f.MAX_GAP] = settings.max_gap
+    for own, x, part in zip(streams.values, training.T, parts, strict=True):
+        set_scale(own, x, part.offset, fenced)
     both_sides = settings.arl / (1 + abs(settings.sign))
     values[f.THRESHOLD] = thresholds(streams, noises, both_sides, baselines is not None, settings.rng)
     _replay(streams, training, np.array([part.since for part in parts]))
     if baselines is not None:
         _set_baselines(streams, baselines)
     return streams
+
+
+def _scaled(rows: Floats, settings: Settings, finder: CycleFinder) -> list[_Stream]:
+    """Each of the `rows` on the scale that suits it."""
+    parts = _prepared(np.array(rows, order="C"), settings, finder)
+    for k, x in enumerate(rows):
+        if (offset := offset_of(x, parts[k].cycles, settings.logs)) is not None:
+            parts[k] = _prepared(np.log(x + offset)[None], settings, finder)[0]._replace(offset=offset)
+    return parts
+
+
+def _without_drift(part: _Stream) -> _Stream:
+    if not _varies(part.left) or not (drift := following(part.left))[0]:
+        return part
+    return part._replace(left=followed(part.left, *drift), drift=drift)
 
 
 def _prepared(rows: Floats, settings: Settings, finder: CycleFinder) -> list[_Stream]:
@@ -145,7 +180,9 @@ def _noises(parts: list[_Stream], settings: Settings, given: Noise | None) -> li
         if fit is not None and (robust is False or (robust is None and gaussian)):
             noises.append(fit[0].guarded(robust))
         else:
-            noises.append(robust_fit(part.left if fit else 0.0 * part.left, plan, settings.arl))
+            noises.append(
+                robust_fit(part.left if fit else 0.0 * part.left, plan, settings.arl, any(part.drift))
+            )
     return noises
 
 
@@ -168,11 +205,10 @@ def _replay(streams: Streams, training: Floats, since: np.ndarray) -> None:
     """So that the level, its error and the latest samples are known."""
     if changed := np.flatnonzero(since).tolist():
         which = f"column {changed[0]}" + f" and {len(changed) - 1:,} more" * (len(changed) > 1)
-        warnings.warn(
+        warn(
             f"the level changes in training{f' ({which})' * (since.size > 1)}, so only that from sample "
             f"{since[changed[0]]:,} on counts as normal; if it should not, train on a quieter stretch",
             FitWarning,
-            stacklevel=4,
         )
     n, step = len(training), max(_VALUES_AT_ONCE * 8 // since.size, 1)
     streams.buffer[f.TIME] = -n
@@ -185,6 +221,10 @@ def _replay(streams: Streams, training: Floats, since: np.ndarray) -> None:
 def _set_baselines(streams: Streams, baselines: Floats) -> None:
     """The mean of scores is still an estimate, so a stream of ranks only has its knots moved there."""
     values, linear = streams.values.T, streams.values[:, f.RANKED] == 0
+    if values[f.LOGS].any():
+        if (baselines + values[f.ADDED] <= 0.0).any():
+            raise ValueError('scale="log" needs a positive baseline; use "linear"')
+        baselines = np.log(baselines + values[f.ADDED])
     reach = FARTHEST * np.minimum(values[f.UNIT], FARTHEST)
     moves = np.clip(values[f.CENTER] - baselines, -reach, reach) / values[f.UNIT] * linear
     streams.filters[:, f.DATA] += moves[:, None] * streams.filters[:, f.ONE]

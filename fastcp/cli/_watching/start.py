@@ -8,22 +8,37 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
+from ..._design.background.periods import read_periods
 from ...noise import fit_noise
-from ...online import BayesianMonitor, CovarianceMonitor, MeanMonitor, Monitor
+from ...online import BayesianMonitor, CovarianceMonitor, MeanMonitor
+from ...online._means.reading import gap_in_seconds
 from .. import _flags
 from .._columns.rows import Rows, joined, pandas
+from .keyed import Keyed
+from .progress import Progress
 
 _TRAINING, _TRAINING_TURNS = 200, 3
-_KINDS = {BayesianMonitor: "bayesian", CovarianceMonitor: "covariance", MeanMonitor: "mean"}
+_KINDS = {
+    BayesianMonitor: "bayesian",
+    CovarianceMonitor: "covariance",
+    MeanMonitor: "mean",
+    Keyed: "mean",
+}
 
 
-def kind_of(monitor: Monitor[Any]) -> str:
+def kind_of(monitor: Any) -> str:
     return _KINDS[type(monitor)]
 
 
 def chosen_kind(arguments: argparse.Namespace) -> str | None:
     """None if the number of columns is to decide."""
     given = _options(arguments)
+    if arguments.by:
+        if arguments.kind not in (None, "mean") or not given.keys() <= set(_flags.MONITORS["mean"]):
+            raise _flags.UsageError("--by takes only the mean kind and its flags")
+        return "mean"
     kinds = [
         kind
         for kind, keywords in _flags.MONITORS.items()
@@ -49,10 +64,14 @@ def training_rows(arguments: argparse.Namespace, kind: str | None) -> int:
 
 
 def start_monitor(
-    arguments: argparse.Namespace, kind: str | None, blocks: Iterator[Rows]
-) -> tuple[Monitor[Any], Iterator[Rows]]:
+    arguments: argparse.Namespace, kind: str | None, blocks: Iterator[Rows], progress: Progress
+) -> tuple[Any, Iterator[Rows]]:
     """A new monitor, and the blocks that are left after its training."""
     options, wanted = _options(arguments), training_rows(arguments, kind)
+    if arguments.by:
+        wanted = max(wanted, 1)
+        _try_options(options, wanted)
+        return Keyed(arguments.by, options, wanted), blocks
     if kind == "bayesian" and not wanted:
         return BayesianMonitor(**options), blocks
     seen, count = [], 0
@@ -68,6 +87,7 @@ def start_monitor(
             "lower --training, or give --noise"
         )
     rows = joined(seen)
+    progress.take(rows[:wanted])
     training, rest = rows.values[:wanted], chain([rows[wanted:]], blocks)
     if kind == "mean":
         return MeanMonitor(_named(rows[:wanted]), **options), rest
@@ -84,12 +104,25 @@ def start_monitor(
     return BayesianMonitor(noise, **options), rest
 
 
-def warn_of_ignored(saved: Monitor[Any], arguments: argparse.Namespace) -> None:
+def _try_options(options: dict[str, Any], wanted: int) -> None:
+    """So that a wrong one shows now, and not when the first key has enough rows."""
+    timed = [name for name in ("period", "max_gap") if isinstance(options.get(name), str | list)]
+    plain = {name: value for name, value in options.items() if name not in timed}
+    read_periods(options.get("period"))
+    if "max_gap" in timed:
+        gap_in_seconds(options["max_gap"])
+    with warnings.catch_warnings(action="ignore"):
+        MeanMonitor(1.0 + np.random.default_rng(0).random(wanted), **plain)
+
+
+def warn_of_ignored(saved: Any, arguments: argparse.Namespace) -> None:
     """The command that started a monitor also resumes it, but cannot change it."""
     given, kind = _flags.given(arguments, ["kind"]) | _options(arguments), kind_of(saved)
     for name, value in given.items():
         if name == "kind":
             differs = value != kind
+        elif isinstance(saved, Keyed):
+            differs = saved.options.get(name) != value
         else:
             differs = name not in _flags.MONITORS[kind] or not saved._was_given(name, value)
         if differs:

@@ -1,0 +1,1 @@
+"""The parts of the subcommand that watches a stream."""
