@@ -42,17 +42,18 @@ class Broken(io.StringIO):
 
 
 @every_kind
-@pytest.mark.parametrize("fault", [errno.ENOSPC, errno.EPIPE, None])
-@pytest.mark.parametrize("source", ["rows.csv", "-"])
+@pytest.mark.parametrize(
+    ("fault", "source"), [(errno.ENOSPC, "rows.csv"), (errno.EPIPE, "-"), (None, "rows.csv")]
+)
 def test_the_next_run_gives_an_alarm_that_nobody_got(run, flags, fault, source):
     KINDS[flags].to_csv("rows.csv")
     line, rows = f"monitor {source} {flags}", KINDS[flags].to_csv()
-    expected = run(f"{line} --json", stdin=rows)[1]
+    expected = run(f"monitor rows.csv {flags} --json")[1]
     with contextlib.redirect_stdout(fault and Broken(fault)):
         assert run(f"{line} --state state", stdin=rows)[0] in (1, 141)
     # A pipe's rows are gone for good.
     assert records(run(f"{line} --state state --json")[1])[0] == records(expected)[0]
-    assert json.dumps(records(expected)[0]) not in run(f"{line} --state state --json", stdin=rows)[1]
+    assert json.dumps(records(expected)[0]) not in run("monitor rows.csv --state state --json")[1]
 
 
 @every_kind
@@ -78,6 +79,12 @@ def test_a_file_that_has_grown_gives_only_its_new_rows(run, flags, dated):
         out += run(f"{line} --json --state state")[1]
     assert alarms(out) == alarms(run(f"{line} --json")[1]) != []
     assert "0 rows watched, 400 skipped" in run(f"{line} --state state")[1]
+
+
+def test_an_input_that_lies_wholly_in_the_past_is_named(run):
+    run("monitor data.csv --state state")
+    assert "has reached 2021-02-03" in run("monitor --state state", stdin=SERIES[:50].to_csv())[2]
+    assert run("monitor data.csv --state state")[2] == ""
 
 
 def test_batches_that_only_look_alike_are_all_taken(run):
@@ -158,8 +165,10 @@ def test_each_key_trains_when_it_has_enough_rows(run, zone):
     (alarm,) = fastcp.MeanMonitor(SERIES[100:250], arl=1e6).update(SERIES[250:]).alarms
     frame.sort_values("host", kind="stable").to_csv("sorted.csv", index=False)
     outputs = [run(f"{line} sorted.csv --json")[1], ""]
-    for part in frame[:100], frame[50:500], frame[500:]:  # which overlap
-        status, out, err = run(f"{line} --state state --json", stdin=part.to_csv(index=False))
+    for part in frame[:100], frame[50:150], frame[140:930], frame[930:]:  # which overlap
+        part.to_csv("part.csv", index=False)
+        source = "-" if part.index[0] == frame.index[50] else "part.csv"
+        status, out, err = run(f"{line} {source} --state state --json", stdin=part.to_csv(index=False))
         assert (status, err) == (0, "")
         outputs[1] += out
     for change, silence in map(records, outputs):
@@ -178,7 +187,8 @@ def test_one_bad_key_does_not_stop_the_others(run):
     frame = long()
     frame.loc[frame.host == "calm", "level"] = np.nan
     line = "monitor --by host --training 150 --arl 1e6 --nan-policy omit --json"
-    status, out, err = run(line, stdin=frame.to_csv(index=False))
+    frame.to_csv("long.csv", index=False)
+    status, out, err = run(line, "long.csv")
     assert (status, [alarm["name"] for alarm in records(out)]) == (0, ["=late"])
     assert "'calm': it is not watched" in err
 

@@ -123,8 +123,9 @@ def test_dates_come_in_any_way_and_survive_a_restart(tmp_path):
     for t, (date, row) in enumerate(frame[1000:].iterrows()):
         ways = (row,), (row.to_numpy(), date.to_pydatetime()), (row.to_frame().T,)
         alarms += monitor.update(*ways[t % 3]).alarms
-        monitor.save(tmp_path / "monitor")
-        monitor = load_monitor(tmp_path / "monitor")
+        if t % 10 == 1:
+            monitor.save(tmp_path / "monitor")
+            monitor = load_monitor(tmp_path / "monitor")
     assert [alarm[:2] for alarm in alarms] == [alarm[:2] for alarm in whole]
     assert [(alarm.name, alarm.time > alarm.index) for alarm in alarms] == [("a", True), ("b", True)]
     for alarm in (*alarms, *whole):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from ..runtime.borrowing import borrowed
 from ..runtime.jit import FUSED, kernel
 from . import fields as f
 from .background import FARTHEST, cycles_at, follow, off_scale, on_scale, residual, steer
@@ -172,6 +173,7 @@ def advance(buffer: Floats, rows: Floats, scores: Floats, alarms: Floats) -> int
         for s in range(rows.shape[1]):
             if abs(rows[i, s]) == np.inf:
                 return -1
+    buffer, alarms = borrowed(buffer), borrowed(alarms)
     values, noise, filters, young, hull, samples, cycles, tables = arrays(buffer)
     now, rung = int(buffer[f.TIME]), 0 * rows.size  # a literal would be compiled apart
     for tile in range(0, rows.shape[0], _TILE):
@@ -186,8 +188,10 @@ def advance(buffer: Floats, rows: Floats, scores: Floats, alarms: Floats) -> int
                     if (values[s, f.DOWN] or values[s, f.QUIET]) and is_below_floor(values, s, x):
                         cycle = 0.0  # an outage has none
                     value = raw = residual(values, s, x, cycle, per_unit)
-                    _remember(samples, s, raw)
-                    if time >= 0 and stays_far(values, s, time, x, raw):
+                    far = time >= 0 and stays_far(values, s, time, x, raw)
+                    if values[s, f.RANKED] or values[s, f.QUIET] or values[s, f.FAR]:
+                        _remember(samples, s, raw)
+                    if far:
                         scores[i, s] = values[s, f.THRESHOLD] * (
                             values[s, f.FAR] * values[s, f.SIGN] >= 0
                         )

@@ -121,17 +121,17 @@ def absorb(
     """`value` is the residual `raw` or its normal score, and NaN for a gap."""
     p, unsure = int(values[s, f.ORDER]), values[s, f.UNSURE] > 0.0
     variance = error_variance(noise, filters, s, p) if unsure else 1.0
-    loudness, gain = _loudness(values, s), sharpness
+    loudness, spread, gain = _loudness(values, s), values[s, f.DEVIATION], sharpness
     if unsure or loudness > 1.0:
-        gain /= math.sqrt(variance * loudness)
+        spread *= math.sqrt(variance * loudness)
+        gain = 1.0 / spread
     one = 1.0 - predict(noise, filters, s, p, f.ONE) if unsure else noise[s, f.STEP, p]
     expected = one * values[s, f.TOTAL] * level_variance(values, s)
     surprise = value - predict(noise, filters, s, p, f.DATA) - expected
 
     start, error = -1, 0.0
     if value == value:
-        spread, earlier = 1.0 / gain, values[s, f.LAST]
-        clip = values[s, f.CLIP] * spread
+        clip, earlier = values[s, f.CLIP] * spread, values[s, f.LAST]
         bound = min(clip, values[s, f.WILD] * spread)
         usual = min(max(surprise, -bound), bound) * sharpness
         values[s, f.LAST] = usual = usual / math.sqrt(variance) if unsure else usual

@@ -74,6 +74,12 @@ def monitor(arguments: argparse.Namespace) -> int:
             raise ValueError(f"{error}{saved * (state.path is not None and state.is_whole)}") from None
         finally:
             state.save()
+    if state.progress.behind and not signals.number:
+        reached = np.datetime64(state.progress.latest or 0, "us").astype("M8[s]")
+        warnings.warn(
+            f"no row is watched, as --state has reached {reached}; to go back, name a new one",
+            stacklevel=1,
+        )
     if not arguments.json:
         say(names + _summary(watch, state, outbox.delivered))
     if arguments.plot is not None:

@@ -38,6 +38,7 @@ class Keyed:
         self.by, self.options, self.training = by, options, training
         self.time, self.from_file = 0, False
         self.now: int | None = None
+        self._checked, self._step = 0, 0.0
         self.series: dict[tuple[str, ...], _Series] = {}
 
     @property
@@ -66,9 +67,10 @@ class Keyed:
             _announce(outbox, key, alarm, line, len(rows.names))
         if dates is not None:
             # A pipe that comes key by key has not left the later keys behind.
-            now = int(dates.times.max() if self.from_file else dates.times[-1])
-            earlier, self.now = self.now, now
-            if now != earlier:
+            self.now = int(dates.times.max() if self.from_file else dates.times[-1])
+            if abs(self.now - self._checked) >= self._step:  # as a look at every key takes time
+                clocks = (one.monitor._state.clock for one in self.series.values() if one.monitor)
+                self._checked, self._step = self.now, min((c.step for c in clocks if c), default=0.0)
                 self.ring_overdue(0.0, outbox)
 
     def _watch(self, key: tuple[str, ...], series: _Series, rows: Rows) -> list[tuple[Any, Any]]:

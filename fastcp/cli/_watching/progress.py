@@ -28,7 +28,8 @@ class Progress:
     digest: str = ""
 
     def __post_init__(self) -> None:
-        self.skipped = 0
+        # `behind` while all of this input lies before the latest date.
+        self.skipped, self.behind = 0, False
         # Of this input: whether it has begun, whether a new row has come, and the old ones yet to come.
         self._begun, self._caught_up, self._ties_left, self._rows_left = False, False, 0, 0
 
@@ -56,6 +57,7 @@ class Progress:
             new = (dates.times > self.latest) | (tied > self._ties_left)
             old = int(new.argmax()) if new.any() else len(rows)
             self._ties_left -= int(tied[-1])
+            self.behind = bool(dates.times.max() < self.latest)
         self._caught_up, self.skipped = old < len(rows), self.skipped + old
         return rows[old:]
 

@@ -13,6 +13,8 @@ from .state import StateFile
 
 # A change further back than this many rows gets its date from the monitor, if that has one.
 _REMEMBERED = 20_000
+# A busy stream asks at every read, too often to look at each of its keys.
+_PAUSE = 0.05 * SECOND
 
 
 class Watch:
@@ -46,6 +48,8 @@ class Watch:
     def wait(self) -> None:
         """While no row comes, the computer's own clock measures the silence."""
         waited = SECOND * (time.monotonic() - self._fed)
+        if waited < _PAUSE:
+            return
         if not (isinstance(self.monitor, Keyed | MeanMonitor) and self.monitor._is_overdue(waited)):
             return
         with self._state.changing():
