@@ -25,13 +25,15 @@ class MeanAlarm(_Fields):
     ----------
     kind : {"level", "missing"}
         A "missing" alarm is for a silence beyond `max_gap`, which began at `index`. Its `shift` is NaN.
+        Absent rows have no positions, so that of the next row stands for them.
     label, time_label : date or None
         The dates of rows `index` and `time`, if the update had dates. `label` is also None for a change
         that began over 1,000 irregular rows ago.
     name : str or None
         That of the stream's column or Series in training.
     expected : float or None
-        The value that was expected at `time`, cycles included, had nothing changed.
+        The value that was expected at `time`, cycles included, had nothing changed. For a silence, that
+        at the moment when it grew too long.
     """
 
     kind: str = "level"
