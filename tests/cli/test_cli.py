@@ -396,7 +396,7 @@ def test_compile_shares_out_its_parts(run):
 
 def test_compile_names_what_is_wrong(run, monkeypatch):
     status, _, error = run("compile segments")
-    assert (status, "choose from mean-shift" in error) == (2, True)
+    assert (status, "choose from segment" in error) == (2, True)
     monkeypatch.setattr("numba.config.CACHE_DIR", "data.csv")
     status, _, error = run("compile")
     assert (status, "set NUMBA_CACHE_DIR" in error) == (1, True)

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -58,7 +59,8 @@ def test_a_folder_that_the_real_plugin_saved(run, tmp_path):
         "def test_sum(benchmark):\n    benchmark.pedantic(sum, ([1],), rounds=3)\n"
     )
     command = [sys.executable, "-m", "pytest", "-q", "--benchmark-autosave", "test_it.py"]
-    subprocess.run(command, check=True, capture_output=True)
+    alone = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+    subprocess.run(command, check=True, capture_output=True, env=alone)
     (path,) = tmp_path.glob(".benchmarks/*/*.json")
     assert json.loads(run("regressions .benchmarks --json")[1])["status"] == "too few commits"
     saved = json.loads(path.read_text())

@@ -110,7 +110,7 @@ class Terms:
         """With the changes in place (Frisch and Waugh, 1933), and the deviance that this saves."""
         if self.flat:
             return self, 0.0
-        if self.tables and changes.number:
+        if self.cycles and changes.number:
             changes = changes.without(self._flaws(regression, changes))
         apart = np.array([_residuals(regression, changes, column) for column in self._columns])
         terms, gain = self, np.inf
@@ -169,11 +169,14 @@ class Terms:
         return FittedBackground(slope, periods, values, coefficient_errors=errors)
 
     def _flaws(self, regression: Regression, changes: Changes) -> Integers:
-        """Changes that a table's errors may have made: they come at one phase in most turns, or
+        """Changes that a cycle's errors may have made: they come at one phase in most turns, or
         are no larger than the share of the largest change that leaks into every turn."""
-        period, slots = self.tables[-1]
-        phases = slots[regression.own(changes.edges[1:-1]).clip(max=slots.size - 1)] % period
-        costs, turns = regression.fit(changes).costs, slots.size / period
+        period, clock = max(self.cycles, key=lambda cycle: cycle[0])
+        if not (clock.whole and period.is_integer() and FEWEST_CYCLES * period <= self.series.n):
+            return np.empty(0, np.int64)
+        samples = regression.own(changes.edges[1:-1]).clip(max=self.series.n - 1)
+        phases = (clock.places()[samples] % period).astype(np.int64)
+        costs, turns = regression.fit(changes).costs, self.series.n / period
         often = (np.bincount(phases)[phases] > max(turns / 2, 2)) & (
             2.0 * costs < np.bincount(phases, costs)[phases]
         )
