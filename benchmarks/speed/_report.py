@@ -26,7 +26,7 @@ _SHOWN = (
     r"mean_shift, (known AR\(1\)|no options), n = 10,000,000$",
     r"mean_shift, no options, (AR\(0.9\), t\(3\) innovations|irregular), n",
     r"mean_shift, 10,000 series of 1,000 in C order",
-    r"bump, no options, n",
+    r"bump, no options, n = 1,000,000",
     r"segment, (known AR\(1\)|no options), n = 1,000,000",
     r"segment, no options, 20 calls.* 3 changes",
     r"segment, 1,000 series of 1,000, two threads",
