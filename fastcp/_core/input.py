@@ -16,7 +16,7 @@ from .series import Series, summarise, summarise_pieces
 from .time.axis import SeveralSeriesError, TimeAxis, from_labels, from_times
 from .time.labels import as_dates
 from .time.sampling import Sampling
-from .time.times import as_times, wall_clock
+from .time.times import as_times, local_seconds, wall_clock
 from .types import Data, Floats, Integers
 from .warning import warn
 
@@ -74,14 +74,10 @@ class Input:
         return own.seconds if own.order is None else None
 
     def local_seconds(self) -> Floats | None:
-        """Since the first sample, by the clocks of its time zone, if those were changed on the way."""
         if (dates := as_dates(self._labels if self._times is None else self._times)) is None:
-            return None
-        wall, elapsed = wall_clock(dates), as_times(dates)
-        if not np.ptp(wall - elapsed):
-            return None
-        wall = wall if self.time.order is None else wall[self.time.order]
-        return (wall - wall[0]) / np.timedelta64(1, "s")
+            return self.time.local
+        order: Any = slice(None) if self.time.order is None else self.time.order
+        return local_seconds(wall_clock(dates)[order], as_times(dates)[order])
 
     @property
     def all_labels(self) -> Any:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fastcp import AR, Span, bump, mean_shift, segment
+from fastcp import AR, Span, bump, by_group, mean_shift, segment
 from tests.rates import assert_rate
 
 
@@ -120,3 +120,15 @@ def test_false_alarms_with_channels(channels, shared):
     rng = np.random.default_rng(0)
     draws = (rng.normal(size=(200, channels)) + shared * rng.normal(size=(200, 1)) for _ in range(50))
     assert_rate([segment(x).indices.size > 0 for x in draws], 0.08, 0.0)
+
+
+def test_groups_follow_the_local_clock_too():
+    def office(start):
+        dates = pd.date_range(start, periods=24 * 28, freq="h", tz="Europe/Berlin")
+        x = 10.0 * ((dates.hour >= 9) & (dates.hour < 17)) + 2.0 * (np.arange(dates.size) >= 500)
+        return pd.DataFrame({"from": start, "at": dates, "x": x + AR(0.0).sample(dates.size, rng=0)})
+
+    parts = [office(start) for start in ("2024-03-18", "2024-05-01")]
+    table = by_group(mean_shift, pd.concat(parts), by="from", values="x", time="at", period="1D")
+    alone = [mean_shift(part.set_index("at")["x"], period="1D").shift_se for part in parts]
+    assert table.sort_values("from")["shift_se"].tolist() == pytest.approx(alone)

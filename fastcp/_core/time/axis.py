@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..types import Data, Integers
+from ..types import Data, Floats, Integers
 from .calendars import HOUR, clock_grid, grid_but_for_strays, loose_grid, month_grid, on_a_timetable
 from .labels import are_falling_times, are_unread_dates, as_dates, come_in_runs
 from .sampling import Sampling
@@ -78,6 +78,8 @@ class TimeAxis:
     seconds: Sampling | None = None
     order: Integers | None = None
     cautions: tuple[str, ...] = ()
+    # `local_seconds`, for input that comes without its dates.
+    local: Floats | None = None
 
 
 def from_times(times: Data, n: int, exact: bool) -> TimeAxis:

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from ..arrays import as_finite
-from ..types import Data, Integers
+from ..types import Data, Floats, Integers
 from .sampling import Sampling, on_grid
 
 _EPSILON = float(np.finfo(float).eps)
@@ -148,3 +148,8 @@ def rises(times: np.ndarray) -> bool:
 def is_monotonic(times: np.ndarray) -> bool:
     """In either direction, and with any repeats."""
     return bool((times[1:] >= times[:-1]).all() or (times[1:] <= times[:-1]).all())
+
+
+def local_seconds(wall: np.ndarray, elapsed: np.ndarray) -> Floats | None:
+    """Since the first date, by the clocks of its time zone, if those were changed on the way."""
+    return (wall - wall[0]) / np.timedelta64(1, "s") if np.ptp(wall - elapsed) else None

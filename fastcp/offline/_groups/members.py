@@ -8,7 +8,7 @@ import numpy as np
 from ..._core.time.axis import INTERLEAVED, RUNS, SeveralSeriesError, TimeAxis, from_ticks, interleaves
 from ..._core.time.labels import are_plain_text, as_dates, from_digits
 from ..._core.time.sampling import Sampling
-from ..._core.time.times import as_ticks, as_times, rises, wall_clock
+from ..._core.time.times import as_ticks, as_times, local_seconds, rises, wall_clock
 from ..._core.types import Data, Floats, Integers
 
 
@@ -22,7 +22,8 @@ class Group:
 
     @property
     def key(self) -> Hashable:
-        return self.time.sampling.key, self.time.seconds and self.time.seconds.key
+        local = None if self.time.local is None else self.time.local.tobytes()
+        return self.time.sampling.key, self.time.seconds and self.time.seconds.key, local
 
     def on_its_grid(self) -> "Group":
         """With a row of -1 for each date that is missing, if those are few."""
@@ -54,6 +55,7 @@ class Clock:
         self._ticks, unit = as_ticks(np.where(self._missing, np.zeros(1, times.dtype), times))
         self._unit = 0.0 if dates is None else unit
         self._wall: np.ndarray = times if dates is None else wall_clock(dates)
+        self._elapsed = times if dates is not None and (self._wall != times).any() else None
         self._known: dict[bytes, TimeAxis] = {}
 
     def group(self, rows: Integers) -> Group:
@@ -82,7 +84,8 @@ class Clock:
                 return replace(unordered, error=problem)
         time = self._known[key]
         rows = rows if time.order is None else rows[time.order]
-        return Group(rows, TimeAxis(time.sampling, time.seconds, None, time.cautions + doubts))
+        local = None if self._elapsed is None else local_seconds(self._wall[rows], self._elapsed[rows])
+        return Group(rows, TimeAxis(time.sampling, time.seconds, None, time.cautions + doubts, local))
 
 
 def _first_appearances(labels: Data) -> Floats:
