@@ -66,7 +66,7 @@ class Terms:
         """Unless they must be `exact`, whole cycles are smoothed. The changes are left in."""
         tables, others = [], []
         for period, clock in sorted(cycles, key=lambda cycle: cycle[0]):
-            whole = clock.whole and period.is_integer() and FEWEST_CYCLES * period <= series.n
+            whole = _has_phases((period, clock), series.n)
             dense = exact and period * series.n <= _MOST_ENTRIES
             if whole and not dense and clock.span <= _SPARSEST * series.n:
                 tables.append((int(period), clock.places().astype(np.int64)))
@@ -172,7 +172,7 @@ class Terms:
         """Changes that a cycle's errors may have made: they come at one phase in most turns, or
         are no larger than the share of the largest change that leaks into every turn."""
         period, clock = max(self.cycles, key=lambda cycle: cycle[0])
-        if not (clock.whole and period.is_integer() and FEWEST_CYCLES * period <= self.series.n):
+        if not _has_phases((period, clock), self.series.n):
             return np.empty(0, np.int64)
         samples = regression.own(changes.edges[1:-1]).clip(max=self.series.n - 1)
         phases = (clock.places()[samples] % period).astype(np.int64)
@@ -226,6 +226,12 @@ class Terms:
         return np.vstack(
             [np.empty((0, self.series.n)), *(term.build() for term in self.background.terms)]
         )
+
+
+def _has_phases(cycle: Cycle, n: int) -> bool:
+    """Whether n samples can give each of its phases a level."""
+    period, clock = cycle
+    return clock.whole and period.is_integer() and FEWEST_CYCLES * period <= n
 
 
 def _residuals(regression: Regression, changes: Changes, values: Floats) -> Floats:
