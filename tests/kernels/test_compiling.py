@@ -99,5 +99,5 @@ def test_a_second_process_loads_from_the_cache_even_with_a_strange_numba(tmp_pat
 
     compiled, loaded = "1.0 2.0 False True", "1.0 2.0 True False"
     assert [run(), run()] == [(compiled, 0), (loaded, 0)]
-    assert run("from fastcp._kernels.runtime import loading; loading._Unpickler = None") == (loaded, 1)
-    assert run("sys.modules['fastcp._kernels.runtime.loading'] = None") == (compiled, 1)
+    strange = "sys.modules['fastcp._kernels.runtime.pipelines'] = None"
+    assert [run(strange), run(strange)] == [(compiled, 1), (loaded, 1)]

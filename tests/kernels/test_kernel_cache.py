@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 MODULES = {
     "__init__": "",
     "constants": "SCALE = 2\n",
@@ -62,16 +64,35 @@ run()
 """
 
 
-def test_an_edit_recompiles_what_it_touches_though_times_and_sizes_stay(tmp_path):
+@pytest.fixture(autouse=True)
+def package(tmp_path):
     (tmp_path / "kernels").mkdir()
     for name, source in MODULES.items():
         (tmp_path / "kernels" / f"{name}.py").write_text(source)
-    printed = subprocess.check_output(
-        [sys.executable, "-B", "-c", EDITS],
+
+
+def printed(script, tmp_path):
+    return subprocess.check_output(
+        [sys.executable, "-B", "-c", script],
         cwd=tmp_path,
         env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "0"},
         text=True,
     )
-    *edited, damaged = printed.splitlines()
+
+
+def test_an_upgrade_under_a_running_process_leaves_no_old_code_for_the_next(tmp_path):
+    upgrade = """
+import pathlib, kernels.callee
+for name, old, new in ("callee", "+ 1", "+ 5"), ("constants", "2", "3"):
+    path = pathlib.Path(f"kernels/{name}.py")
+    path.write_text(path.read_text().replace(old, new))
+"""
+    call = "from kernels.caller import outer; print(outer(10))"
+    assert printed(upgrade + call, tmp_path) == "121\n"
+    assert printed(call, tmp_path) == "135\n"
+
+
+def test_an_edit_recompiles_what_it_touches_though_times_and_sizes_stay(tmp_path):
+    *edited, damaged = printed(EDITS, tmp_path).splitlines()
     assert edited == ["121 -1 0 0", "121 -1 1 1", "221 -1 0 1", "225 -1 0 1", "235 -1 0 1"]
     assert damaged == "235 -1 1 0"

@@ -7,6 +7,7 @@ image, and keeps an index on which two processes can race.
 import contextlib
 import hashlib
 import os
+import pickle
 import sys
 import zlib
 from collections.abc import Callable
@@ -19,13 +20,14 @@ import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from .digest import source_digest
 from .folders import BESIDE_SOURCE, folders, writable_folder
-from .loading import rebuilt
 
 _VERSIONS = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
+_LAYOUT = 2  # of a file
 _CHECKSUM = 4  # bytes
 
 
@@ -53,8 +55,9 @@ class DiskCache(NullCache):
         except OSError:  # another process has removed it
             return None
         checksum, content = content[:_CHECKSUM], content[_CHECKSUM:]
-        # Compiling replaces a damaged file.
-        return rebuilt(context, content) if checksum == _checksum(content) else None
+        if checksum != _checksum(content):  # compiling replaces a damaged file
+            return None
+        return CompileResult._rebuild(context, *pickle.loads(content))
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if self._digest is None or compiled.library.has_dynamic_globals:
@@ -63,7 +66,9 @@ class DiskCache(NullCache):
             return
         path = folder / self._file_name(signature, compiled.target_context)
         with contextlib.suppress(OSError):  # a full disk should not cost the user the result
-            content = serialize.dumps(compiled._reduce())
+            *parts, environments = compiled._reduce()
+            # Loading an environment imports its module, and numba's are many. Empty ones are never read.
+            content = serialize.dumps((*parts, tuple(one for one in environments if one.consts)))
             _write_whole(path, _checksum(content) + content)
             if folder.name == BESIDE_SOURCE:  # other folders may serve other installations too
                 self._remove_older(folder)
@@ -75,7 +80,7 @@ class DiskCache(NullCache):
 
     def _file_name(self, signature: Any, context: Any) -> str:
         settings = self._options, numba.config.BOUNDSCHECK, int(numba.config.OPT)
-        variant = signature, settings, _processor(context), _VERSIONS
+        variant = signature, settings, _processor(context), _VERSIONS, _LAYOUT
         hashed = hashlib.sha256(repr(variant).encode()).hexdigest()[:16]
         return f"{self._kernel}-{self._digest}-{hashed}.nbc"
 

@@ -39,7 +39,6 @@ def kernel(
     """Compile on first use, release the GIL, and cache wherever a folder is writable.
 
     `inline` is for a kernel that is called for each sample, where passing arrays would take longer.
-    Only kernels may call one whose name is private, as it gets no wrapper for Python.
     """
     options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "fastmath": set(fastmath)}
 
