@@ -17,7 +17,7 @@ from .pipelines import ForKernels, ForPython
 _NEEDED = {
     CPUDispatcher: ("_compile_for_args", "_numba_type_", "add_overload"),
     CompileResult: ("_reduce", "_rebuild"),
-    JITCodeLibrary: ("_optimize_functions", "_get_module_for_linking", "finalize"),
+    JITCodeLibrary: ("_get_module_for_linking", "finalize"),
 }
 if _lacking := [name for owner, names in _NEEDED.items() for name in names if not hasattr(owner, name)]:
     raise ImportError(f"it has no {_lacking[0]}")

@@ -1,7 +1,7 @@
 """Optimising and emitting a kernel once, together with all the kernels that it calls.
 
-Numba optimises each function alone, then in its module, and emits it. It does all that again for each
-caller up the chain, which doubles the wait.
+Numba optimises and emits each kernel, and does so again for every caller up the chain, which doubles
+the wait. Its passes over single functions stay, as some loops do not vectorise without them.
 """
 
 from typing import Any
@@ -12,19 +12,14 @@ from numba.core.compiler import Compiler
 from numba.core.targetconfig import ConfigStack
 
 
-class _Library(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = str(self.codegen.target_data)
-
-
-class _Part(_Library):
+class _Part(JITCodeLibrary):
     """Code that is only ever linked into its callers."""
 
     def finalize(self) -> None:
         self._finalized = True
 
 
-class _Whole(_Library):
+class _Whole(JITCodeLibrary):
     def finalize(self) -> None:
         # Callers come first, so that each function is wanted by the time that it is linked.
         self._linking_libraries = list(_callees_first(self._linking_libraries, {}))[::-1]
@@ -46,7 +41,7 @@ def _callees_first(libraries: list[Any], found: dict[Any, None]) -> dict[Any, No
 
 
 class ForPython(Compiler):
-    library_class: type[_Library] = _Whole
+    library_class: type[JITCodeLibrary] = _Whole
 
     def define_pipelines(self) -> Any:
         state = self.state
