@@ -198,17 +198,6 @@ def _faults(piece: Piece) -> list[float]:
     return [piece.start + int(mark.argmax()) if mark.any() else math.inf for mark in marks]
 
 
-def centre_rows(rows: Floats, level: float | None) -> tuple[Floats, np.ndarray]:
-    """Each row less `level`, or its own mean, and whether it is ordinary. The others become zero."""
-    with np.errstate(all="ignore"):
-        centred = rows - rows[:, :1]
-        spread = abs(centred).mean(axis=1)
-        centred -= centred.mean(axis=1, keepdims=True) if level is None else level - rows[:, :1]
-    ordinary = (spread >= SMALLEST_SPREAD) & (spread <= LARGEST_SPREAD)
-    centred[~ordinary] = 0.0
-    return centred, ordinary
-
-
 def single_series(x: Data, times: Data, nan_policy: str, minimum: int, exact: bool) -> Series:
     data = Input(x, times, nan_policy, FIRST_AXIS, minimum, exact)
     if math.prod(data.shape) != 1:

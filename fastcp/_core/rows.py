@@ -77,6 +77,9 @@ class Rows:
             return self
         return Rows(read_only(self.values[chosen]), Summaries(*(one[chosen] for one in self.summaries)))
 
+    def centers(self, level: float | None) -> Floats:
+        return self.summaries.means if level is None else np.full(len(self), level)
+
     def standardised(self) -> Floats:
         """About the mean, in units of the spread."""
         return (self.values - self.summaries.means[:, None]) / self.summaries.spreads[:, None]

@@ -27,6 +27,15 @@ def deviation_sums(x: NDArray[np.float64], center: float) -> tuple[float, float]
     return total, spread
 
 
+@kernel()
+def summary(x: NDArray[np.float64]) -> tuple[float, float, float]:
+    """The pivot, the summed deviation from it and the spread, as a `Series` has them."""
+    first, middle, last = x[0], x[x.size // 2], x[x.size - 1]
+    pivot = max(min(first, middle), min(max(first, middle), last))
+    total, distance = deviation_sums(x, pivot)
+    return pivot, total, distance / x.size
+
+
 @kernel(REORDERED)
 def lagged_sums(x: NDArray[np.float64], center: float, max_lag: int) -> NDArray[np.float64]:
     """``sum((x[t] - center) * (x[t + k] - center))`` for k up to `max_lag`. O(n max_lag)."""

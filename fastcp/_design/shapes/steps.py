@@ -11,15 +11,18 @@ import numpy as np
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
 from ..._kernels.ar.splices import scan_spliced_steps
+from ..._kernels.scans import gap_rows, step_rows
 from ..._kernels.scans import steps as kernels
 from ...precision._base import Backend, QuadraticForm, Spliced, StepNorms
 from ..change import Change
-from . import step_rows
+from .rows import bests, fitted, unfilled
 from .shape import Candidate, Found, Line, RowBests, RowFits, Scan, Shape
 from .stream import NO_SCORES, Local, Stream
 
 # Where the sampling is uneven, the formula averages over this many pairs of steps in each stretch.
 _PROBES = 16
+# Past this order, setting up each row's filter costs more than a call for each.
+_HIGHEST_KNOWN_ORDER = 64
 
 
 def candidates(n: int, trim: float) -> tuple[int, int]:
@@ -79,22 +82,36 @@ class Steps(Shape):
 
     def scans_rows(self, form: QuadraticForm, keep_scores: bool) -> bool:
         order = form.streamed_reach if isinstance(form, Backend) else None
-        return order is not None and order <= step_rows.HIGHEST_KNOWN_ORDER
+        return order is not None and order <= _HIGHEST_KNOWN_ORDER
 
     def scan_rows(self, rows: Floats, form: QuadraticForm, scores: Floats) -> RowBests:
         assert isinstance(form, Backend)
-        return step_rows.scan_rows(self, self.scored, rows, *form.prediction, scores)
+        found = unfilled(len(rows))
+        step_rows.scan_rows(rows, *self._family(*self.scored), *form.prediction, scores, found)
+        return bests(found, Change(1, self.n))
 
     def fits_rows(self, highest_order: int) -> bool:
         return not self.unweighted and self.n > max(4 * highest_order, 8)
 
     def fit_rows(self, rows: Floats, orders: tuple[int, int], scores: Floats) -> RowFits:
-        return step_rows.fit_rows(self, self.scored, rows, orders, scores)
+        search = partial(step_rows.fit_and_scan_rows, rows, *self._family(*self.scored), orders[0])
+        return fitted(search, orders[1], scores, Change(1, self.n))
 
     def fit_rows_with_gaps(
         self, rows: Floats, start: Floats, highests: Integers, scores: Floats
     ) -> RowFits:
-        return step_rows.fit_rows_with_gaps(self, self.trim, rows, start, highests, scores)
+        search = partial(gap_rows.fit_and_scan_rows, rows, *self._family(self.trim), start, highests)
+        return fitted(search, int(highests.max()), scores, Change(1, self.n))
+
+    def _family(self, *candidates: float) -> tuple[float, Any]:
+        """The level and the family, as the kernels for rows take them."""
+        level, free = self.background.level, self.background.free
+        return level or 0.0, (
+            0.0 if free else 1.0 - self.background.anchor,
+            free,
+            self.sign,
+            *candidates,
+        )
 
     def weight(self, form: QuadraticForm) -> tuple[float, float, float]:
         """w(t), as coefficients of 1, ``uᵀM1`` and t."""

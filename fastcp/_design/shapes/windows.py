@@ -9,28 +9,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.cache import MAX_BYTES, cached
-from ..._core.input import centre_rows
 from ..._core.limits import paced
 from ..._core.once import cached_property
+from ..._core.rows import ordinary_rows
 from ..._core.series import Series
 from ..._core.types import Floats, Integers
 from ..._kernels.runtime.jit import read_only
+from ..._kernels.scans import window_rows
 from ..._kernels.scans import windows as kernels
+from ..._kernels.scans.row_search import SPREAD
 from ..._kernels.scans.steps import BLOCK
 from ...precision._base import IDENTITY_TAPS, NO_EDGES, Backend, Filtered, QuadraticForm, StepNorms
 from ...precision._windows import edge_couplings, has_runs, widths_at_once, window_norms
 from ..background.projection import Projected
 from ..change import Change
 from .outline import NormRanges, Outline
+from .rows import bests, fitted, unfilled
 from .shape import Candidate, Found, RowBests, RowFits, Scales, Scan, Shape
 from .stream import NO_SCORES, Local, Stream, sum_before
-from .window_rows import HIGHEST_KNOWN_ORDER, WindowRows
 from .window_search import WindowSearch, is_searched
 
 # What a background does to the windows of a width is averaged over this many of them.
 _PROBES = 32
 # A shorter series is scanned sooner than its outline is drawn and read.
 _SHORTEST_OUTLINED = 2**16
+# Past this order, setting up each row's norms costs as much as a call for each.
+_HIGHEST_KNOWN_ORDER = 256
 
 
 def all_scales(n: int) -> tuple[int, ...]:
@@ -106,14 +110,21 @@ class Windows(Shape):
 
     def scans_rows(self, form: QuadraticForm, keep_scores: bool) -> bool:
         return self._scans_once(keep_scores) or (
-            isinstance(form, Backend) and form.prediction[0].size <= HIGHEST_KNOWN_ORDER and self._short
+            isinstance(form, Backend) and form.prediction[0].size <= _HIGHEST_KNOWN_ORDER and self._short
         )
 
     def scan_rows(self, rows: Floats, form: QuadraticForm, scores: Floats) -> RowBests:
+        held, ordinary = ordinary_rows(rows)
+        centred = held.values - held.centers(self.background.level)[:, None]
         if not self._scans_once(scores.size > 0):
             assert isinstance(form, Backend)
-            return self._rows.scan(rows, form, scores)
-        centred, ordinary = centre_rows(rows, self.background.level)
+            (predictor, variance), found = form.prediction, unfilled(len(rows))
+            products = np.ascontiguousarray(form.weigh(centred)) * math.sqrt(variance)
+            window_rows.find_windows(
+                products, predictor, math.sqrt(variance), self._family, scores, found
+            )
+            found[:, SPREAD] = ordinary
+            return bests(found, Change(0, self.widths[0]))
         _, start, width, z, scale = self._bests(centred, form, self.tables(form), scores).T
         change = Change(start.astype(np.int64), (start + width).astype(np.int64))
         best = Candidate(change, z, self.size_se(change, scale**-2.0))
@@ -123,7 +134,9 @@ class Windows(Shape):
         return not self.unweighted and self.n > max(4 * highest_order, 8) and self._short
 
     def fit_rows(self, rows: Floats, orders: tuple[int, int], scores: Floats) -> RowFits:
-        return self._rows.fit(rows, orders, scores)
+        level = self.background.level or 0.0
+        search = partial(window_rows.fit_and_scan_rows, rows, level, self._family, orders[0])
+        return fitted(search, orders[1], scores, Change(0, self.widths[0]))
 
     def _scans_once(self, keep_scores: bool) -> bool:
         """Whether one scan with the `tables` is all that a row needs, which any form allows."""
@@ -134,9 +147,9 @@ class Windows(Shape):
         return self.n <= kernels.WIDEST_BUFFERED
 
     @property
-    def _rows(self) -> WindowRows:
-        widths, level = np.array(self.widths, np.int64), self.background.level
-        return WindowRows(widths, self.penalties, self.sign, level, self.disjoint, self.refined)
+    def _family(self) -> window_rows.Family:
+        widths, free = np.array(self.widths, np.int64), self.background.free
+        return widths, self.penalties, self.sign, free, self.disjoint, self.refined
 
     def tables(self, form: QuadraticForm) -> Iterator[tuple[WindowTable, Floats]]:
         """The tables and penalties of a few widths at a time."""

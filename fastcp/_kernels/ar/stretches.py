@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..runtime.jit import kernel
-from ..sums import deviation_sums, lagged_sums
+from ..sums import deviation_sums, lagged_sums, summary
 from .exact_fit import fit_orders, lagged_products
 
 Floats = NDArray[np.float64]
@@ -15,20 +15,11 @@ _LEAST_UNPREDICTED = 1e-6
 
 
 @kernel()
-def _summarise(x: Floats) -> tuple[float, float, float]:
-    """The pivot, the summed deviation from it and the spread, as a `Series` has them."""
-    first, middle, last = x[0], x[x.size // 2], x[x.size - 1]
-    pivot = max(min(first, middle), min(max(first, middle), last))
-    total, distance = deviation_sums(x, pivot)
-    return pivot, total, distance / x.size
-
-
-@kernel()
 def stretch_sums(rows: Floats, starts: Integers, stops: Integers) -> Floats:
     """Three rows: the pivots, the summed deviations and the spreads."""
     sums = np.empty((3, rows.shape[0]))
     for row in range(rows.shape[0]):
-        sums[0, row], sums[1, row], sums[2, row] = _summarise(rows[row, starts[row] : stops[row]])
+        sums[0, row], sums[1, row], sums[2, row] = summary(rows[row, starts[row] : stops[row]])
     return sums
 
 
@@ -41,8 +32,8 @@ def side_levels(rows: Floats, indices: Integers, fewest: int) -> Floats:
     levels = np.empty(indices.size)
     for row in range(indices.size):
         before, after = indices[row], rows.shape[1] - indices[row]
-        early, early_total, early_spread = _summarise(rows[row, :before])
-        late, late_total, late_spread = _summarise(rows[row, before:])
+        early, early_total, early_spread = summary(rows[row, :before])
+        late, late_total, late_spread = summary(rows[row, before:])
         early += early_total / before
         late += late_total / after
         early_is_constant = early_spread == 0.0 and before >= fewest

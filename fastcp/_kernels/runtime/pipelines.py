@@ -20,6 +20,8 @@ class _Part(JITCodeLibrary):
 
 
 class _Whole(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def finalize(self) -> None:
         # Callers come first, so that each function is wanted by the time that it is linked.
         self._linking_libraries = list(_callees_first(self._linking_libraries, {}))[::-1]

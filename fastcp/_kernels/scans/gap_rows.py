@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ar.autoregressive import apply_precision, step_down
-from ..ar.exact_fit import CANCELLATION, XX, Fitted, remove_means, step_regression, tested_order
+from ..ar.exact_fit import Fitted
 from ..ar.gap_fit import (
     INVERSE,
     LOWER,
@@ -27,24 +27,15 @@ from ..ar.gap_fit import (
 from ..missing import close_up, open_up, spread_out
 from ..runtime.jit import FUSED, kernel
 from ..sums import deviation_sums, lagged_sums
-from .step_rows import (
-    _MOST_ROUNDS,
-    INDEX,
-    NORM,
-    ORDER,
-    RATIO,
-    SCORE,
-    SPREAD,
-    VARIANCE,
-    WALD,
-    Z,
-    _products,
-)
-from .steps import lies_in_an_end, scan_steps
+from .row_search import ANY_ORDER, SPREAD, Box, Floats, search_row
+from .step_rows import note_step, products_of_step
+from .steps import INDEX, scan_steps
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Family = tuple[float, bool, float, float]
+# The centred series with zeros in its gaps, their slots, its sum and lagged sums, a start and a family.
+Row = tuple[Floats, Integers, float, Floats, Floats, Family]
+Place = tuple[Grid, Floats]
 
 
 @kernel(FUSED)
@@ -84,11 +75,8 @@ def _excesses(a: Floats, missing: Integers, factor: Floats, span: int) -> Floats
 
 
 @kernel(FUSED)
-def _scan(
-    y: Floats, missing: Integers, a: Floats, variance: float, family: Family, scores: Floats
-) -> tuple[int, float, float, bool]:
-    """The slot of the best candidate, its z-score and its norm, and whether an end is better."""
-    fixed, free, sign, trim = family
+def _scan(row: Row, a: Floats, variance: float, scores: Floats, out: Floats) -> Box:
+    y, missing, _, _, _, (fixed, free, sign, trim) = row
     span, p, n = y.size, a.size - 1, y.size - missing.size
     factor, filled, zero = np.empty((missing.size, LOWER + p)), np.ones((2, span)), 0 * n
     eliminate((y, missing, zero, span), a, factor, np.zeros((6, 1, 1)))
@@ -116,30 +104,28 @@ def _scan(
     norms, weight = (cross, excess, zero, zero, 0.0), (fixed, 1.0 / ones if free else 0.0, 0.0)
     spans, place = (margin, n - margin, zero + 1, n - 1), (zero, zero, 0.0)
     found = scan_steps(
-        weighed,
-        0.0,
-        np.ones(1),
-        np.empty(0),
-        total,
-        norms,
-        ones,
-        0.0,
-        weight,
-        sign,
-        spans,
-        scores,
-        place,
-        0.0,
-    )
-    slot = int(found[0, 1])
+        weighed, 0.0, np.ones(1), np.empty(0), total, norms, ones, 0.0, weight, sign, spans, scores,
+        place, 0.0,
+    )  # fmt: skip
+    slot = int(found[0, INDEX])
     for gap in missing:
         slot += gap <= slot
-    return slot, found[0, 2], found[0, 3], lies_in_an_end(found)
+    return note_step(out, found, (slot, span))
 
 
 @kernel()
-def _refit(grid: Grid, products: Floats, mean: Mean, like: Floats, order: int) -> Fitted:
-    """From the predictor `like`, at an `order` that is no lower."""
+def _place_at(row: Row, box: Box) -> Place:
+    y, missing, total, lagged, _, _ = row
+    return (y, missing, box[0], box[1]), products_of_step(y, 0.0, total, lagged, box[0])
+
+
+@kernel()
+def _fit(row: Row, place: Place, mean: Mean, order: int, like: Floats) -> Fitted:
+    """An `order` is no lower than that of the predictor `like`."""
+    (grid, products), given = place, row[4]
+    if order == ANY_ORDER:
+        start = given if given.size else np.zeros(row[3].size - 1)
+        return fit_orders_with_gaps(grid, products, mean, start, given.size == 0)
     start, reflections = np.zeros(order), step_down(like, 0 * order)[1]
     for k in range(reflections.size):
         start[k] = math.atanh(reflections[k])
@@ -151,8 +137,9 @@ def _refit(grid: Grid, products: Floats, mean: Mean, like: Floats, order: int) -
 
 
 @kernel()
-def _forms(grid: Grid, products: Floats, a: Floats) -> Floats:
-    return observed_forms(grid, products, a, np.empty((grid[1].size, LOWER + a.size - 1)))[0]
+def _forms(row: Row, place: Place, a: Floats) -> tuple[Floats, Floats]:
+    factor = np.empty((row[1].size, LOWER + a.size - 1))
+    return observed_forms(place[0], place[1], a, factor)[0], np.ones(1)
 
 
 @kernel()
@@ -167,60 +154,19 @@ def fit_and_scan_rows(
     found: Floats,
 ) -> None:
     """Fits begin at the place `start`, or if it is empty choose an order up to the row's highest."""
-    span, free, choose = rows.shape[1], family[1], start.size == 0
-    white, nothing, left, zero = np.ones(1), np.empty(0), np.empty((1, 1)), 0 * rows.shape[1]
-    anchor = 0.0 if free else 1.0 - family[0]
-    stepped, flat = (free, span > 0, anchor), (free, span < 0, anchor)
+    span, free = rows.shape[1], family[1]
+    means = free, 0.0 if free else 1.0 - family[0], 0.0
     kept, room, y = np.empty(span), np.empty(span, np.int64), np.empty(span)
-    for row in range(rows.shape[0]):
-        missing, out, highest = room[: close_up(rows[row], kept, room)], found[row], highests[row]
-        n, place = span - missing.size, np.zeros(highest) if choose else start
+    for i in range(rows.shape[0]):
+        missing = room[: close_up(rows[i], kept, room)]
+        n = span - missing.size
         offset, spread = deviation_sums(kept[:n], kept[0])
-        if not 1e-99 <= spread / n <= 1e99:
-            continue
-        spread_out(kept[:n], missing, kept[0] + offset / n if free else level, 0.0, y)
-        lagged, total = lagged_sums(y, 0.0, highest), deviation_sums(y, 0.0)[0]
-        slot = _scan(y, missing, white, 1.0, family, nothing)[0]
-        grid, products = (y, missing, slot, span), _products(y, 0.0, lagged, total, slot)
-        forms = _forms(grid, products, white)
-        base, shift, _ = step_regression(forms, white, stepped)
-        remove_means(forms, base, shift, left)
-        if left[0, 0] <= CANCELLATION * forms[XX, 0, 0]:
-            continue
-        no_step, plain = (y, missing, zero, span), _products(y, 0.0, lagged, total, zero)
-        null = fit_orders_with_gaps(no_step, plain, flat, place, choose)
-        fit = fit_orders_with_gaps(grid, products, stepped, place, choose)
-        if not (null[3] and fit[3]):
-            continue
-        other, _, _, in_an_end = _scan(y, missing, null[0], null[1], family, nothing)
-        sound, settled, z, norm = not in_an_end, False, 0.0, 1.0
-        for attempt in range(_MOST_ROUNDS):
-            if other != slot:
-                moved = (y, missing, other, span), _products(y, 0.0, lagged, total, other)
-                rival = fit_orders_with_gaps(moved[0], moved[1], stepped, place, choose)
-                gain = fit[2] - rival[2] + math.log(n) * (fit[0].size - rival[0].size)
-                if attempt or gain > 0.0 or (gain == 0.0 and other < slot):
-                    slot, (grid, products), fit = other, moved, rival
-            other, z, norm, in_an_end = _scan(y, missing, fit[0], fit[1], family, scores[row])
-            sound, settled = sound and fit[3] and not in_an_end, other == slot
-            if settled or not sound:
-                break
-        if not (settled and sound):
-            continue
-        order, changed = tested_order(null[0].size - 1, fit[0].size - 1, highest), fit
-        if null[0].size != order + 1:
-            null = _refit(no_step, plain, flat, fit[0], order)
-        if fit[0].size != order + 1:
-            changed = _refit(grid, products, stepped, fit[0], order)
-        if not (null[3] and changed[3]):
-            continue
-        out[INDEX], out[Z], out[NORM], out[SPREAD] = slot, z, norm, spread / n
-        out[ORDER], out[VARIANCE], out[RATIO] = fit[0].size - 1, fit[1], null[2] - changed[2]
-        for column, model in ((WALD, changed), (SCORE, null)):
-            _, shift, norm = step_regression(_forms(grid, products, model[0]), white, stepped)
-            out[column] = shift * math.sqrt(norm / model[1])
-        for j in range(order + 1):
-            predictors[0, row, j] = fit[0][j] if j < fit[0].size else 0.0
-            predictors[1, row, j] = null[0][j]
-        if scores.shape[1]:
-            open_up(scores[row], missing)
+        if 1e-99 <= spread / n <= 1e99:
+            spread_out(kept[:n], missing, kept[0] + offset / n if free else level, 0.0, y)
+            row = y, missing, deviation_sums(y, 0.0)[0], lagged_sums(y, 0.0, highests[i]), start, family
+            search_row(
+                row, _scan, _place_at, _fit, _forms, (n, highests[i], spread / n), means,
+                scores[i], predictors[i], found[i],
+            )  # fmt: skip
+            if found[i, SPREAD] and scores.shape[1]:
+                open_up(scores[i], missing)

@@ -5,45 +5,41 @@ last candidate, as in `scan_steps`. All kernels need rows of more than 4p sample
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..ar.autoregressive import apply_precision
-from ..ar.exact_fit import CANCELLATION, XX, fit_orders, lagged_products, step_regression, tested_order
+from ..ar.exact_fit import Fitted, fit_orders, lagged_products
 from ..runtime.jit import kernel
-from ..sums import deviation_sums, lagged_sums
+from ..sums import deviation_sums, lagged_sums, summary
 from ..toeplitz.norms import step_products
-from .steps import lies_in_an_end, scan_steps
+from .row_search import ANY_ORDER, IN_AN_END, SPREAD, TESTED, Box, Floats, note, search_row
+from .steps import INDEX, NORM, Z, lies_in_an_end, scan_steps
 
 Family = tuple[float, bool, float, int, int]
-
-# The columns of a `found` array. The last five are for fitted noise alone.
-INDEX, Z, NORM, SPREAD, IN_AN_END, ORDER, VARIANCE, WALD, SCORE, RATIO = range(10)
-_MOST_ROUNDS = 6
+# The series, its center, its summed deviation from that, its lagged sums, the lowest order and a family.
+Row = tuple[Floats, float, float, Floats, int, Any]
 
 
 @kernel()
-def _summarise(x: NDArray[np.float64], free: bool, level: float) -> tuple[float, float, float]:
-    """The center, the summed deviation from it, and the spread, as a `Series` has them."""
-    a, b, c = x[0], x[x.size // 2], x[x.size - 1]
-    pivot = max(min(a, b), min(max(a, b), c))
-    total, spread = deviation_sums(x, pivot)
+def centre(x: Floats, free: bool, level: float) -> tuple[float, float, float]:
+    """The center, the summed deviation from it, and the spread."""
+    pivot, total, spread = summary(x)
     center = pivot + total / x.size if free else level
-    return center, total - x.size * (center - pivot), spread / x.size
+    return center, total - x.size * (center - pivot), spread
 
 
 @kernel()
-def _scan(
-    x: NDArray[np.float64],
-    center: float,
-    total: float,
-    predictor: NDArray[np.float64],
-    variance: float,
-    family: Family,
-    scores: NDArray[np.float64],
-) -> tuple[int, float, float, bool]:
-    """The best candidate, its z-score and its norm, and whether an end is better."""
+def note_step(out: Floats, found: Floats, box: Box) -> Box:
+    """From what `scan_steps` has `found`. The best step is the tested one."""
+    z, error, out[IN_AN_END] = found[0, Z], 1.0 / math.sqrt(found[0, NORM]), lies_in_an_end(found)
+    return note(out, note(out[TESTED:], box, z, error), z, error)
+
+
+@kernel()
+def _scan(row: Row, predictor: Floats, variance: float, scores: Floats, out: Floats) -> Box:
+    x, center, total, _, _, family = row
     fixed, free, sign, first, last = family
     n, p = x.size, predictor.size - 1
     taps, sums, ends, edges = np.zeros(p + 1), np.empty(p + 1), np.empty((1, 4 * p)), np.empty(2 * p)
@@ -71,31 +67,28 @@ def _scan(
     found = scan_steps(
         x, center, taps, edges, total, norms, ones, 0.0, weight, sign, spans, scores, place, 0.0
     )
-    return int(found[0, 1]), found[0, 2], found[0, 3], lies_in_an_end(found)
+    return note_step(out, found, (int(found[0, INDEX]), n))
 
 
 @kernel()
 def scan_rows(
-    rows: NDArray[np.float64],
+    rows: Floats,
     level: float,
     family: Family,
-    predictor: NDArray[np.float64],
+    predictor: Floats,
     variance: float,
-    scores: NDArray[np.float64],
-    found: NDArray[np.float64],
+    scores: Floats,
+    found: Floats,
 ) -> None:
     """Fill `found`, and `scores` unless its rows are empty, for known noise. O(p) a sample."""
-    for row in range(rows.shape[0]):
-        x, out = rows[row], found[row]
-        center, total, spread = _summarise(x, family[1], level)
-        index, z, norm, in_an_end = _scan(x, center, total, predictor, variance, family, scores[row])
-        out[INDEX], out[Z], out[NORM], out[SPREAD], out[IN_AN_END] = index, z, norm, spread, in_an_end
+    for i in range(rows.shape[0]):
+        center, total, found[i, SPREAD] = centre(rows[i], family[1], level)
+        row = rows[i], center, total, found[i, :0], i, family
+        _scan(row, predictor, variance, scores[i], found[i])
 
 
 @kernel()
-def _products(
-    x: NDArray[np.float64], center: float, lagged: NDArray[np.float64], total: float, index: int
-) -> NDArray[np.float64]:
+def products_of_step(x: Floats, center: float, total: float, lagged: Floats, index: int) -> Floats:
     n, size = x.size, lagged.size
     samples = x[:size], x[n - size :], x[max(index - size, 0) : index + size]
     before = deviation_sums(x[:index], center)[0]
@@ -103,69 +96,41 @@ def _products(
 
 
 @kernel()
+def _place_at(row: Row, box: Box) -> Floats:
+    return products_of_step(row[0], row[1], row[2], row[3], box[0])
+
+
+@kernel()
+def fit_products(
+    row: Row, products: Floats, mean: tuple[bool, bool, float], order: int, _: Floats
+) -> Fitted:
+    lowest, highest = (row[4], row[3].size - 1) if order == ANY_ORDER else (order, order)
+    return fit_orders(products, row[0].size, mean, lowest, highest)
+
+
+@kernel()
+def plain_forms(_: Row, products: Floats, predictor: Floats) -> tuple[Floats, Floats]:
+    return products, predictor
+
+
+@kernel()
 def fit_and_scan_rows(
-    rows: NDArray[np.float64],
+    rows: Floats,
     level: float,
     family: Family,
     lowest: int,
-    predictors: NDArray[np.float64],
-    scores: NDArray[np.float64],
-    found: NDArray[np.float64],
+    predictors: Floats,
+    scores: Floats,
+    found: Floats,
 ) -> None:
-    """The engine's search, for AR noise of an order up to ``predictors.shape[2] - 1``.
-
-    ``predictors[0]`` gets the fits with the step, and ``predictors[1]`` those without. A row that is
-    out of the ordinary is left as it is in `found`, for the engine itself: one whose fits do not settle,
-    or whose step lies in an end or leaves less than `CANCELLATION` of its squares.
-    """
+    """`search_row` in each, for AR noise of an order up to ``predictors.shape[2] - 1``."""
     n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[1]
-    white, nothing, log_n = np.ones(1), np.empty(0), math.log(n)
-    anchor = 0.0 if free else 1.0 - family[0]
-    stepped, flat = (free, n > 0, anchor), (free, n < 0, anchor)  # not literals, as above
-    for row in range(rows.shape[0]):
-        x, out = rows[row], found[row]
-        center, total, spread = _summarise(x, free, level)
-        if not 1e-101 <= spread <= 1e101:
-            continue
-        lagged = lagged_sums(x, center, highest)
-        index = _scan(x, center, total, white, 1.0, family, nothing)[0]
-        products = _products(x, center, lagged, total, index)
-        _, shift, norm = step_regression(products, white, stepped)
-        level_squares = n * step_regression(products, white, flat)[0] ** 2
-        if products[XX, 0, 0] - level_squares - shift * shift * norm <= CANCELLATION * lagged[0]:
-            continue
-        null, fit = (
-            fit_orders(products, n, flat, lowest, highest),
-            fit_orders(products, n, stepped, lowest, highest),
-        )
-        other, _, _, in_an_end = _scan(x, center, total, null[0], null[1], family, nothing)
-        sound, settled, z = null[3] and not in_an_end, False, 0.0
-        for attempt in range(_MOST_ROUNDS):
-            if other != index:
-                other_products = _products(x, center, lagged, total, other)
-                other_fit = fit_orders(other_products, n, stepped, lowest, highest)
-                # Of the two starts the better goes on. After that, the scan decides.
-                gain = fit[2] - other_fit[2] + log_n * (fit[0].size - other_fit[0].size)
-                if attempt or gain > 0.0 or (gain == 0.0 and other < index):
-                    index, products, fit = other, other_products, other_fit
-            sound = sound and fit[3]
-            other, z, norm, in_an_end = _scan(x, center, total, fit[0], fit[1], family, scores[row])
-            sound = sound and not in_an_end
-            settled = other == index
-            if settled:
-                break
-        order, changed = tested_order(null[0].size - 1, fit[0].size - 1, highest), fit
-        if null[0].size != order + 1:
-            null = fit_orders(products, n, flat, order, order)
-        if fit[0].size != order + 1:
-            changed = fit_orders(products, n, stepped, order, order)
-        if not (settled and sound and null[3] and changed[3]):
-            continue
-        out[INDEX], out[Z], out[NORM], out[SPREAD] = index, z, norm, spread
-        out[ORDER], out[VARIANCE], out[RATIO] = fit[0].size - 1, fit[1], null[2] - changed[2]
-        for column, model in ((WALD, changed), (SCORE, null)):
-            _, shift, norm = step_regression(products, model[0], stepped)
-            out[column] = shift * math.sqrt(norm / model[1])
-        for j in range(order + 1):
-            predictors[0, row, j] = fit[0][j] if j < fit[0].size else 0.0
-            predictors[1, row, j] = null[0][j]
+    means = free, 0.0 if free else 1.0 - family[0], 0.0
+    for i in range(rows.shape[0]):
+        center, total, spread = centre(rows[i], free, level)
+        if 1e-101 <= spread <= 1e101:
+            row = rows[i], center, total, lagged_sums(rows[i], center, highest), lowest, family
+            search_row(
+                row, _scan, _place_at, fit_products, plain_forms, (n, highest, spread), means,
+                scores[i], predictors[i], found[i],
+            )  # fmt: skip

@@ -1,6 +1,7 @@
 """The search for a window in AR noise, for many short series in one call. Each row is a series.
 
-Row i of `predictors` is of order ``orders[i]``, and zero beyond.
+`family` has the widths and their penalties, the sign, and whether the level is free and the windows
+are disjoint and refined.
 """
 
 import math
@@ -9,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..ar.autoregressive import apply_precision
-from ..ar.exact_fit import G1, GG, XG, XX, fit_orders, step_regression
+from ..ar.exact_fit import G1, GG, XG
 from ..runtime.jit import kernel
 from ..sums import deviation_sums, lagged_sums
 from ..toeplitz.norms import step_products, window_norms
-from .step_rows import _products
+from .row_search import TESTED, Box, Floats, note, search_row
+from .step_rows import Row, centre, fit_products, plain_forms, products_of_step
 from .windows import (
     MERIT,
     MOST_REFINEMENTS,
@@ -26,22 +28,11 @@ from .windows import (
     scan_windows,
 )
 
-Steps = tuple[NDArray[np.float64], NDArray[np.float64], int, int, float]
-Table = tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64], int]
-
-# The columns of what `fit_windows` writes. The last is the share of the squares that the window leaves.
-ORDER, VARIANCE, DEVIANCE, CONVERGED, LEFT = range(5)
-
-
-@kernel()
-def weigh_rows(
-    rows: NDArray[np.float64], predictors: NDArray[np.float64], orders: NDArray[np.int64]
-) -> None:
-    """Replace each row by its product with its own precision, at unit innovations."""
-    for row in range(rows.shape[0]):
-        product = apply_precision(predictors[row, : orders[row] + 1], 1.0, rows[row : row + 1])
-        for t in range(rows.shape[1]):
-            rows[row, t] = product[0, t]
+Steps = tuple[Floats, Floats, int, int, float]
+Table = tuple[NDArray[np.int64], Floats, Floats, int]
+Family = tuple[NDArray[np.int64], Floats, float, bool, bool, bool]
+# The cumulated predictor, its steps, the weight of a window's product with the level, and its table.
+Norms = tuple[Floats, Steps, float, Table]
 
 
 @kernel(inline=True)
@@ -52,9 +43,7 @@ def _step_at(steps: Steps, t: int) -> tuple[float, float]:
 
 
 @kernel()
-def _table(
-    sums: NDArray[np.float64], steps: Steps, n: int, widths: NDArray[np.int64], per_cross: float
-) -> Table:
+def _table(sums: Floats, steps: Steps, n: int, widths: NDArray[np.int64], per_cross: float) -> Table:
     """As `Windows.tables` gives it, for the cumulated predictor `sums`."""
     head = steps[2] if steps[3] else n
     columns = 2 * head + 1 if steps[3] else n
@@ -75,9 +64,7 @@ def _table(
 
 
 @kernel()
-def _couplings(
-    sums: NDArray[np.float64], steps: Steps, n: int, anchor: int
-) -> tuple[int, NDArray[np.float64]]:
+def _couplings(sums: Floats, steps: Steps, n: int, anchor: int) -> tuple[int, Floats]:
     """As `edge_couplings` gives them."""
     first, last = max(anchor - sums.size, 0), min(anchor + sums.size, n)
     starts, stops = np.empty(last + 1 - first, np.int64), np.empty(last + 1 - first, np.int64)
@@ -94,99 +81,105 @@ def _couplings(
 
 
 @kernel()
-def find_windows(
-    products: NDArray[np.float64],
-    predictors: NDArray[np.float64],
-    orders: NDArray[np.int64],
-    widths: NDArray[np.int64],
-    penalties: NDArray[np.float64],
-    family: tuple[float, bool, bool, bool],
-    found: NDArray[np.float64],
-    scores: NDArray[np.float64],
-) -> None:
-    """The scan and the refinement of `Windows`, for standardised `products` of rows and precisions.
+def _norms(predictor: Floats, n: int, family: Family) -> Norms:
+    sums = predictor.copy()
+    for lag in range(1, sums.size):
+        sums[lag] += sums[lag - 1]
+    short, slope = min(n, 2 * sums.size), sums[-1] ** 2
+    cross, excess = step_products(sums, 1.0, short)
+    steps = cross, excess, short // 2, n - short, slope
+    per_cross = 1.0 / _step_at(steps, n)[0] if family[3] else 0.0
+    return sums, steps, per_cross, _table(sums, steps, n, family[0], per_cross)
 
-    A single predictor serves all rows. `family` is the sign, and whether the level is free and the
-    windows are disjoint and refined. ``found[row]`` gets the `best` arrays of the best window and of
-    the tested one, and `scores` those of the first one's width, unless its rows are empty.
+
+@kernel()
+def _find(y: Floats, deviation: float, norms: Norms, family: Family, scores: Floats, out: Floats) -> Box:
+    """The scan and the refinement of `Windows`, for the standardised product y of a row and a precision.
+
+    `scores` gets those of the best window's width, unless it is empty.
     """
-    sign, free, disjoint, refined = family
-    n = products.shape[1]
+    widths, penalties, sign, free, disjoint, refined = family
+    (sums, steps, per_cross, table), n = norms, y.size
     taps, nothing, wide_sums = np.ones(1), np.empty(0), np.zeros(widths.size)
     zero = n - n  # a literal would compile the scans a second time
     frame, held = (n, zero, zero, zero), np.empty(MOST_REFINEMENTS + 2, np.int64)
-    unbeaten = np.full(SCALE + 1, np.inf)
-    for row in range(products.shape[0]):
-        if row < orders.size:
-            sums = predictors[row, : orders[row] + 1].copy()
-            for lag in range(1, sums.size):
-                sums[lag] += sums[lag - 1]
-            short, slope = min(n, 2 * sums.size), sums[-1] ** 2
-            cross, excess = step_products(sums, 1.0, short)
-            steps = cross, excess, short // 2, n - short, slope
-            per_cross = 1.0 / _step_at(steps, n)[0] if free else 0.0
-            table = _table(sums, steps, n, widths, per_cross)
-        y, best, tested = products[row], found[row, 0], found[row, 1]
-        total = deviation_sums(y, 0.0)[0]
+    best, tested = np.zeros(SCALE + 1), np.zeros(SCALE + 1)
+    tested[MERIT], tested[WIDTH], tested[SCALE], best[SCALE] = -np.inf, widths[0], 1.0, 1.0
+    total = deviation_sums(y, 0.0)[0]
+    scan_windows(
+        y, 0.0, taps, nothing, total, table, penalties, sign, disjoint,
+        zero, n - widths[0] + 1, wide_sums, tested, nothing, y, frame,
+    )  # fmt: skip
+    start, stop, count = int(tested[START]), int(tested[START] + tested[WIDTH]), 0
+    note(out[TESTED:], (start, stop), tested[Z], tested[SCALE] * deviation)
+    best[START], best[WIDTH] = start, stop - start
+    best[MERIT] = (sign * tested[Z] if sign else abs(tested[Z])) - penalty(n, tested[WIDTH])
+    while refined and count < MOST_REFINEMENTS:
+        before = count
+        for anchor in (start, stop):
+            fresh = True
+            for i in range(count):
+                fresh = fresh and held[i] != anchor
+            if fresh:
+                held[count] = anchor
+                count += 1
+                offset, couplings = _couplings(sums, steps, n, anchor)
+                scan_other_edge(
+                    y, 0.0, taps, nothing, total, steps, 0.0, (per_cross, 0.0), sign,
+                    (*_step_at(steps, anchor), _step_at(steps, n)[0]), anchor, offset, couplings,
+                    zero, n + 1, -deviation_sums(y[:anchor], 0.0)[0], best, (n, zero),
+                )  # fmt: skip
+        if count == before:
+            break
+        start, stop = int(best[START]), int(best[START] + best[WIDTH])
+    if refined and free and not sign and (start == 0 or stop == n):
+        edge = start if start else stop
+        start, stop = (zero, edge) if 4 * edge < n else (edge, n)
+    one = _table(sums, steps, n, np.full(1, stop - start), per_cross)
+    best[MERIT] = -np.inf
+    scan_windows(
+        y, 0.0, taps, nothing, total, one, np.zeros(1), sign, n < 0,
+        start, start + 1, wide_sums, best, nothing, y, frame,
+    )  # fmt: skip
+    if scores.size:
+        for t in range(n):
+            scores[t] = np.nan
+        tested[MERIT] = np.inf  # so that nothing beats it
         scan_windows(
-            y, 0.0, taps, nothing, total, table, penalties, sign, disjoint,
-            zero, n - widths[0] + 1, wide_sums, tested, nothing, y, frame,
+            y, 0.0, taps, nothing, total, one, np.zeros(1), sign, disjoint,
+            zero, n - (stop - start) + 1, wide_sums, tested, scores, y, frame,
         )  # fmt: skip
-        start, stop, count = int(tested[START]), int(tested[START] + tested[WIDTH]), 0
-        best[START], best[WIDTH] = start, stop - start
-        best[MERIT] = (sign * tested[Z] if sign else abs(tested[Z])) - penalty(n, tested[WIDTH])
-        while refined and count < MOST_REFINEMENTS:
-            before = count
-            for anchor in (start, stop):
-                fresh = True
-                for i in range(count):
-                    fresh = fresh and held[i] != anchor
-                if fresh:
-                    held[count] = anchor
-                    count += 1
-                    offset, couplings = _couplings(sums, steps, n, anchor)
-                    scan_other_edge(
-                        y, 0.0, taps, nothing, total, steps, 0.0, (per_cross, 0.0), sign,
-                        (*_step_at(steps, anchor), _step_at(steps, n)[0]), anchor, offset, couplings,
-                        zero, n + 1, -deviation_sums(y[:anchor], 0.0)[0], best, (n, zero),
-                    )  # fmt: skip
-            if count == before:
-                break
-            start, stop = int(best[START]), int(best[START] + best[WIDTH])
-        if refined and free and not sign and (start == 0 or stop == n):
-            edge = start if start else stop
-            start, stop = (zero, edge) if 4 * edge < n else (edge, n)
-        one = _table(sums, steps, n, np.full(1, stop - start), per_cross)
-        best[MERIT] = -np.inf
-        scan_windows(
-            y, 0.0, taps, nothing, total, one, np.zeros(1), sign, n < 0,
-            start, start + 1, wide_sums, best, nothing, y, frame,
-        )  # fmt: skip
-        if scores.shape[1]:
-            scores[row, :] = np.nan
-            scan_windows(
-                y, 0.0, taps, nothing, total, one, np.zeros(1), sign, disjoint,
-                zero, n - (stop - start) + 1, wide_sums, unbeaten, scores[row], y, frame,
-            )  # fmt: skip
+    box = int(best[START]), int(best[START] + best[WIDTH])
+    return note(out, box, best[Z], best[SCALE] * deviation)
 
 
 @kernel()
-def row_lagged_sums(rows: NDArray[np.float64], out: NDArray[np.float64]) -> None:
-    for row in range(rows.shape[0]):
-        lagged = lagged_sums(rows[row], 0.0, out.shape[1] - 1)
-        for lag in range(lagged.size):
-            out[row, lag] = lagged[lag]
+def find_windows(
+    products: Floats, predictor: Floats, deviation: float, family: Family, scores: Floats, found: Floats
+) -> None:
+    """In known noise."""
+    norms = _norms(predictor, products.shape[1], family)
+    for i in range(products.shape[0]):
+        _find(products[i], deviation, norms, family, scores[i], found[i])
 
 
 @kernel()
-def _window_products(
-    x: NDArray[np.float64], lagged: NDArray[np.float64], start: int, stop: int
-) -> NDArray[np.float64]:
-    """`lagged_products` for a window, which is a step up and a step down."""
-    total = deviation_sums(x, 0.0)[0]
-    products = _products(x, 0.0, lagged, total, start)
+def _scan(row: Row, predictor: Floats, variance: float, scores: Floats, out: Floats) -> Box:
+    x, center, family, deviation = row[0], row[1], row[5], math.sqrt(variance)
+    standardised = np.empty((1, x.size))
+    for t in range(x.size):
+        standardised[0, t] = (x[t] - center) * (1.0 / deviation)
+    y = apply_precision(predictor, 1.0, standardised)[0]
+    return _find(y, deviation, _norms(predictor, x.size, family), family, scores, out)
+
+
+@kernel()
+def _place_at(row: Row, box: Box) -> Floats:
+    """A window is a step up and a step down."""
+    (x, center, total, lagged, _, _), (start, stop) = row, box
+    products = products_of_step(x, center, total, lagged, start)
     if stop < x.size:
-        down = _products(x, 0.0, lagged, total, stop)
+        down = products_of_step(x, center, total, lagged, stop)
         for i in range(lagged.size):
             for j in range(lagged.size):
                 products[XG, i, j] -= down[XG, i, j]
@@ -197,54 +190,22 @@ def _window_products(
 
 
 @kernel()
-def fit_windows(
-    rows: NDArray[np.float64],
-    lagged: NDArray[np.float64],
-    chosen: NDArray[np.int64],
-    boxes: NDArray[np.int64],
-    orders: NDArray[np.int64],
-    free: bool,
-    predictors: NDArray[np.float64],
-    fits: NDArray[np.float64],
+def fit_and_scan_rows(
+    rows: Floats,
+    level: float,
+    family: Family,
+    lowest: int,
+    predictors: Floats,
+    scores: Floats,
+    found: Floats,
 ) -> None:
-    """Fit the `chosen` centred rows, each with a window in its box, unless that is empty.
-
-    `orders` has the lowest and the highest for each row.
-    """
-    n, white = rows.shape[1], np.ones(1)
-    for row in chosen:
-        start, stop, lowest, highest = boxes[row, 0], boxes[row, 1], orders[row, 0], orders[row, 1]
-        products = _window_products(rows[row], lagged[row, : highest + 1], start, stop if stop else n)
-        mean = free, start < stop, 0.0
-        predictor, variance, deviance, converged = fit_orders(products, n, mean, lowest, highest)
-        for lag in range(predictors.shape[1]):
-            predictors[row, lag] = predictor[lag] if lag < predictor.size else 0.0
-        _, shift, norm = step_regression(products, white, mean)
-        level = step_regression(products, white, (free, n < 0, 0.0))[0]
-        out = fits[row]
-        out[ORDER], out[VARIANCE], out[DEVIANCE], out[CONVERGED] = (
-            predictor.size - 1,
-            variance,
-            deviance,
-            converged,
-        )
-        out[LEFT] = 1.0 - (n * level * level + shift * shift * norm) / products[XX, 0, 0]
-
-
-@kernel()
-def window_scores(
-    rows: NDArray[np.float64],
-    lagged: NDArray[np.float64],
-    boxes: NDArray[np.int64],
-    free: bool,
-    predictors: NDArray[np.float64],
-    orders: NDArray[np.int64],
-) -> NDArray[np.float64]:
-    """The z-score of the window in each centred row's box, at unit innovations."""
-    scores = np.empty(rows.shape[0])
-    for row in range(scores.size):
-        size = orders[row] + 1
-        products = _window_products(rows[row], lagged[row, :size], boxes[row, 0], boxes[row, 1])
-        _, shift, norm = step_regression(products, predictors[row, :size], (free, size > 0, 0.0))
-        scores[row] = shift * math.sqrt(norm)
-    return scores
+    """`search_row` in each, for AR noise of an order up to ``predictors.shape[2] - 1``."""
+    n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[3]
+    for i in range(rows.shape[0]):
+        center, total, spread = centre(rows[i], free, level)
+        if 1e-101 <= spread <= 1e101:
+            row = rows[i], center, total, lagged_sums(rows[i], center, highest), lowest, family
+            search_row(
+                row, _scan, _place_at, fit_products, plain_forms, (n, highest, spread), (free, 0.0, 1.0),
+                scores[i], predictors[i], found[i],
+            )  # fmt: skip
