@@ -6,18 +6,23 @@ import numpy as np
 
 from ..._core.types import Floats, Integers
 from ..._engine import cautions
-from ..._engine.residuals import Sketch
 from ...noise._fits.autoregressive import HIGHEST_ORDER
+from .regimes import Search
+from .tails import evened
 
 # A side rests on two samples if they hold this share of its squares, or of what it should have.
 _FEW = 0.8
 
 
-def doubts(evened: Sketch, orders: Integers, errors: Floats, indices: Integers) -> dict[str, Any]:
-    """For each caution, the rows that earn it. `orders` and `errors` are those with no change."""
-    usable = orders.clip(1, min(HIGHEST_ORDER, max(evened.n // 4, 1)))
+def doubts(search: Search, indices: Integers, chosen: np.ndarray) -> dict[str, Any]:
+    """For each caution, which of the `chosen` rows earn it."""
+    deviations, errors = search.centred(indices)[1], search.null.errors
+    if not chosen.all():
+        deviations, errors, indices = deviations[chosen], errors[chosen], indices[chosen]
+    sketch, orders = search.sketch(evened(deviations, indices), chosen)
+    usable = orders.clip(1, min(HIGHEST_ORDER, max(sketch.n // 4, 1)))
     few = [_rests_on_few(own, index) for own, index in zip(errors, indices.tolist(), strict=True)]
-    return cautions.misfits(evened, usable, orders >= 2) | {cautions.FEW_SAMPLES: np.array(few)}
+    return cautions.misfits(sketch, usable, orders >= 2) | {cautions.FEW_SAMPLES: np.array(few)}
 
 
 def _rests_on_few(errors: Floats, index: int) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._core.rows import Rows
 from ..._core.types import Floats
 from ..._engine.marginal.ranks import (
     INNOVATION_RANKS,
@@ -22,15 +23,9 @@ from ...calibration._simulation import simulate
 from ...noise import NoiseModel
 from ...noise._process import Process
 from .hypotheses import Hypotheses
-from .likelihood_ratios import whiten
 from .splits import rounding_variances
-from .tails import (
-    are_gaussian_on_each_side,
-    are_gaussian_under_own_models,
-    have_two_sides,
-    without_outliers,
-)
-from .trial import Trial, fitted_regimes, run_trial
+from .tails import are_gaussian_on_each_side, have_two_sides, without_outliers
+from .trial import Trial, series_trial
 
 # The law hardly moves past this length. So many shuffles give a p-value of 0.05 a standard error of
 # 0.011, and one that ties with the data counts against them.
@@ -42,50 +37,44 @@ _WORTH_SHUFFLING = 0.3
 _NEARBY = 10
 
 
-def looks_gaussian(trial: Trial) -> bool:
-    """With no change, or else with each side under its own model."""
-    series, found = trial.search.series, trial.found
-    values, indices = series.values[None], np.array([found.index])
-    if are_gaussian_on_each_side(trial.search.null.errors, values, indices)[0]:
-        return True
-    if not have_two_sides(series.n, indices)[0]:
-        return False
-    rows = values - found.level
-    before, after = (
-        whiten(Process(model, series.sampling), rows).errors for model in (found.noise, found.after)
-    )
-    return bool(are_gaussian_under_own_models(before, after, values, indices)[0])
+def looks_gaussian(trial: Trial) -> np.ndarray:
+    """For each row: with no change, or else with each side under its own model."""
+    values, found = trial.search.rows.values, trial.found
+    gaussian = are_gaussian_on_each_side(trial.search.null.errors, values, found.indices)
+    if (again := ~gaussian & have_two_sides(values.shape[1], found.indices)).any():
+        deviations, indices = values - found.levels[:, None], found.indices[again]
+        before, after = (side.whiten(deviations).errors[again] for side in (found.before, found.after))
+        own = np.where(np.arange(values.shape[1]) < indices[:, None], before, after)
+        own[np.arange(len(own)), indices] = 0.0  # nothing before a break predicts the sample after it
+        gaussian[again] = are_gaussian_on_each_side(own, values[again], indices)
+    return gaussian
 
 
 def robustly(hypotheses: Hypotheses, options: Options, first: Trial) -> tuple[Trial, str]:
-    series, null, model = first.search.series, first.search.null, first.process.model
+    series, null, model = first.search.series, first.search.null, first.search.process.model
     level = series.values[0] - null.deviations[0, 0]
     if isinstance(hypotheses.noise, NoiseModel):
         stand_in = Ranked(innovation_ranks(series, model, level), INNOVATION_RANKS)
     else:
         head = slice(SAMPLED)
         stand_in = ranked(series, null.deviations[0, head], null.errors[0, head], model, level)
-    trial = run_trial(replace(hypotheses, baseline=None), options, stand_in.series)
+    trial = series_trial(replace(hypotheses, baseline=None), options, stand_in.series)
     route = stand_in.route
     # A few outliers in a short, correlated series spoil the innovations of its ranks unseen.
     unsure = series.n <= _LONGEST_UNSURE and any(one.fit and one.fit.size for one in (first, trial))
     if trial.fit is not None and (
-        unsure or lattice_spacing(sample_of(series)) or not looks_gaussian(trial)
+        unsure or lattice_spacing(sample_of(series)) or not looks_gaussian(trial)[0]
     ):
         route = RESAMPLED
-        if trial.law.pvalue(trial.evidence) < _WORTH_SHUFFLING:
+        if trial.verdicts(options.alpha)[0, 0] < _WORTH_SHUFFLING:
             trial = _shuffled(hypotheses, options, trial)
     # Ranks cap a large change, so it is located and sized on the data.
-    search = first.search
-    start = trial.found.index
-    tamed = without_outliers(series, start)
-    if hypotheses.nothing_to_fit or not tamed.spread:
-        sized = first.found
-    else:
-        sized = fitted_regimes(hypotheses, replace(search, series=tamed), start)
-    index = sized.index if abs(sized.index - start) <= _NEARBY else start
-    found = replace(sized, scores=trial.found.scores, index=index)
-    return trial._replace(found=found), route
+    starts = trial.found.indices
+    tamed, sized = without_outliers(series, starts.item()), first.found
+    if tamed.spread and not hypotheses.nothing_to_fit:
+        sized = replace(first.search, rows=Rows.of(tamed), series=tamed).regimes(starts)
+    indices = np.where(abs(sized.indices - starts) <= _NEARBY, sized.indices, starts)
+    return trial._replace(found=replace(sized, scores=trial.found.scores, indices=indices)), route
 
 
 def _shuffled(hypotheses: Hypotheses, options: Options, trial: Trial) -> Trial:
@@ -93,7 +82,7 @@ def _shuffled(hypotheses: Hypotheses, options: Options, trial: Trial) -> Trial:
 
     Those of correlated noise stay in blocks, as an outlier leaves its mark on several.
     """
-    process, null = trial.process, trial.search.null
+    process, null = trial.search.process, trial.search.null
     least = rounding_variances(trial.search.series.values[None], null.logs[-1:])
 
     def raw_evidence(errors: Floats, under: Process) -> Floats:
@@ -104,7 +93,7 @@ def _shuffled(hypotheses: Hypotheses, options: Options, trial: Trial) -> Trial:
             errors, splits.regressors(errors, values, under), least.repeat(len(errors))
         )[0]
 
-    observed = float(raw_evidence(null.errors, process)[0])
+    observed = raw_evidence(null.errors, process)
     n = min(process.sampling.n, _LONGEST_SHUFFLED)
     process = replace(process, sampling=process.sampling.between(0, n))
     white = process.predictor is not None and process.predictor.size == 1
@@ -123,4 +112,4 @@ def _shuffled(hypotheses: Hypotheses, options: Options, trial: Trial) -> Trial:
 
     draws = simulate(evidence, n, _SHUFFLES, options.rng) + _TIE
     law = from_maxima(draws, hypotheses.splits(process).formula())
-    return trial._replace(evidence=observed, law=law, calibration="simulate")
+    return trial._replace(evidence=observed, laws=[(0, law)], calibration="simulate")

@@ -43,15 +43,6 @@ def are_gaussian_on_each_side(errors: Floats, values: Floats, indices: Integers)
     return gaussian
 
 
-def are_gaussian_under_own_models(
-    before: Floats, after: Floats, values: Floats, indices: Integers
-) -> np.ndarray:
-    """From the innovations of the whole rows under the model of each side."""
-    own = np.where(np.arange(values.shape[1]) < indices[:, None], before, after)
-    own[np.arange(len(own)), indices] = 0.0  # nothing before a break predicts the first sample after it
-    return are_gaussian_on_each_side(own, values, indices)
-
-
 def _may_have_ties(values: Floats) -> np.ndarray:
     """A single row is looked at sooner than sorted."""
     if len(values) == 1:

@@ -1,6 +1,5 @@
 """The test for a change of covariance: the route that a series takes, and the fields of its result."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,25 +8,21 @@ import numpy as np
 from ..._core.series import Series
 from ..._core.time.sampling import Sampling
 from ..._core.types import Floats
-from ..._design.background.model import Background
 from ..._design.background.request import BackgroundRequest
-from ..._design.change import Change
 from ..._design.shapes.steps import candidates
 from ..._engine import cautions
 from ..._engine.backgrounds import adjust
 from ..._engine.marginal.ranks import GAUSSIAN
 from ..._engine.options import Options
-from ..._engine.residuals import Residuals
+from ..._engine.residuals import LONGEST_SKETCH
 from ..._engine.row_groups import Columns
 from ...noise import NoiseModel, White
 from ...noise._fits.plan import FitPlan
-from ...noise._process import Process, variance
-from . import batch
+from ...noise._process import Process
 from .doubts import doubts
 from .hypotheses import Hypotheses
 from .robust import looks_gaussian, robustly
-from .tails import evened
-from .trial import Trial, run_trial
+from .trial import Trial, row_trial, series_trial
 
 # Scores this near to zero are rounding error.
 _NEGLIGIBLE = 1e-8
@@ -46,62 +41,60 @@ class CovarianceTest:
         return fields | {"alpha": self.options.alpha, "background": background}
 
     def takes_rows(self, sampling: Sampling, alone: bool) -> bool:
-        plain = self.request.flat and sampling.regular and not alone
-        return plain and batch.takes(self.hypotheses, self.options, sampling.n)
+        asked, options = self.hypotheses, self.options
+        default = asked.noise == FitPlan() and asked.after in (None, FitPlan()) and self.request.flat
+        plain = not options.robust and options.calibration in ("auto", "formula")
+        return default and plain and sampling.regular and sampling.n <= LONGEST_SKETCH and not alone
 
     def test_rows(self, rows: Floats, sampling: Sampling, omit: bool) -> Columns:
-        return Columns.of(*batch.test(self.hypotheses, self.options, rows))
+        """A row that needs ranks is not done."""
+        trial, done = row_trial(self.hypotheses, rows)
+        if self.options.checks_tails(self.hypotheses.noise):
+            done &= looks_gaussian(trial)
+        return Columns.of(self._columns(trial, GAUSSIAN, done) | {"background": None}, done)
 
     def _test(self, series: Series) -> dict[str, Any]:
-        noise = self.hypotheses.noise
-        trial = run_trial(self.hypotheses, self.options, series)
-        route = GAUSSIAN
-        if self.options.robust or (self.options.checks_tails(noise) and not looks_gaussian(trial)):
+        noise, done = self.hypotheses.noise, np.ones(1, bool)
+        trial, route = series_trial(self.hypotheses, self.options, series), GAUSSIAN
+        if self.options.robust or (self.options.checks_tails(noise) and not looks_gaussian(trial)[0]):
             trial, route = robustly(self.hypotheses, self.options, trial)
-        fields = self._fields(series, trial)
-        notes = self._cautions(trial, route) if fields["detected"] else ()
+        fields = Columns.of(self._columns(trial, route, done), done).row(0)
         if isinstance(noise, FitPlan) and trial.fit is not None:
             noise.warn(trial.fit)
-            notes += cautions.fit_in_doubt(noise.problem(trial.fit))
-        return fields | {"route": route, "cautions": notes}
+            fields["cautions"] += cautions.fit_in_doubt(noise.problem(trial.fit))
+        scores = self.options.kept(series, fields["scores"])
+        return fields | {"index": series.position(fields["index"]), "scores": scores}
 
-    def _cautions(self, trial: Trial, route: str) -> tuple[str, ...]:
-        search, index = trial.search, trial.found.index
-        indices = np.array([index])
-        (even,) = evened(search.series.values[None] - search.level(index), indices)
-        residuals = Residuals(
-            search.series.holding(even), Background(), Change(0, 0), 0.0, trial.process
-        )
-        predictor = trial.process.predictor
-        orders = np.array([2 if predictor is None else predictor.size - 1])
-        flags = doubts(residuals.sketch(whitened=False), orders, search.null.errors, indices)
-        unchecked = route == GAUSSIAN and not self.options.checks_tails(self.hypotheses.noise)
-        flags[cautions.NOT_GAUSSIAN] = unchecked and not looks_gaussian(trial)
-        return cautions.listed(flags, 1)[0]
-
-    def _fields(self, series: Series, trial: Trial) -> dict[str, Any]:
-        found, law = trial.found, trial.law
+    def _columns(self, trial: Trial, route: str, done: np.ndarray) -> dict[str, Any]:
+        found, (first, last), alpha = trial.found, trial.search.span, self.options.alpha
         scores = found.scores
-        statistic = float(scores[found.index])
-        first, last = candidates(series.n, self.hypotheses.trim)
-        scores[:first] = scores[last + 1 :] = np.nan
-        pvalue = law.pvalue(trial.evidence)
-        threshold = law.threshold(self.options.alpha)
-        if self.hypotheses.same_model and np.nanmax(abs(scores)) < _NEGLIGIBLE * series.n:
+        statistics = scores[np.arange(done.size), found.indices]
+        scores[:, :first] = scores[:, last + 1 :] = np.nan
+        pvalues, thresholds = trial.verdicts(alpha)
+        if self.hypotheses.same_model and np.nanmax(abs(scores)) < _NEGLIGIBLE * scores.size:
             # White noise, whose parts are independent anyway.
-            pvalue, threshold = 1.0, _NEGLIGIBLE * series.n
+            pvalues[:], thresholds[:] = 1.0, _NEGLIGIBLE * scores.size
+        notes = cautions.listed({}, done.size)
+        if (alarms := done & (pvalues <= alpha)).any():
+            flags = doubts(trial.search, found.indices, alarms)
+            if route == GAUSSIAN and not self.options.checks_tails(self.hypotheses.noise):
+                flags[cautions.NOT_GAUSSIAN] = ~looks_gaussian(trial)[alarms]
+            notes[alarms] = cautions.listed(flags, int(alarms.sum()))
         return {
-            "detected": pvalue <= self.options.alpha,
-            "index": series.position(found.index),
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "threshold": threshold + (statistic - trial.evidence),
-            "scores": self.options.kept(series, scores),
+            "detected": pvalues <= alpha,
+            "index": found.indices,
+            "statistic": statistics,
+            "pvalue": pvalues,
+            "threshold": thresholds + (statistics - trial.evidence),
+            "scores": scores if self.options.keep_scores else None,
+            "alpha": alpha,
             "calibration": trial.calibration,
-            "scale": math.sqrt(variance(found.after)) / math.sqrt(variance(found.noise)),
-            "noise": found.noise,
-            "after": found.after,
-            "baseline": found.level,
+            "route": route,
+            "cautions": notes,
+            "scale": found.after.deviations / found.before.deviations,
+            "noise": found.before.models,
+            "after": found.after.models,
+            "baseline": found.levels,
         }
 
     def _constant(self, series: Series) -> dict[str, Any]:
