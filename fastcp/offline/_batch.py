@@ -21,6 +21,8 @@ from ._table import Part, assemble
 
 SomeResult = TypeVar("SomeResult", bound=Result)
 
+_PARTS = 12
+
 
 class Test(Protocol):
     @property
@@ -77,7 +79,8 @@ class _Job:
         count, n = rows.shape
         alone = not self.reader.shape
         together = n <= LONGEST_UNCUT and self.test.takes_rows(self.reader.sampling, alone)
-        step = max(PIECE // n, 1) if together else 1
+        # Larger parts share more of the work in Python, but threads need a good many.
+        step = max(PIECE // n, min(count // _PARTS, 4 * PIECE // n), 1) if together else 1
         scores = np.empty((count * (together and self.test.options.keep_scores), n))
 
         def part(start: int) -> Part:

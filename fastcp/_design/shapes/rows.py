@@ -34,7 +34,6 @@ def fitted(
     found, predictors = unfilled(len(scores)), np.zeros((len(scores), 2, highest + 1))
     predictors[:, :, 0] = 1.0
     search(predictors, scores, found)
-    found[found[:, Z] == 0.0, SPREAD] = 0.0
     best = bests(found, stand_in)
     orders, variances, *comparisons = found.T[ORDER:]
     used = np.flatnonzero(predictors.any(axis=(0, 1)))[-1] + 1

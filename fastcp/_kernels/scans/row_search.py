@@ -100,7 +100,7 @@ def search_row(
         null = fit(row, place, flat, order, best[0])
     if best[0].size != order + 1:
         changed = fit(row, place, moved, order, best[0])
-    if other != box or out[IN_AN_END] or not (null[3] and changed[3]):
+    if other != box or out[IN_AN_END] or not (out[Z] and null[3] and changed[3]):
         return
     out[SPREAD], out[ORDER], out[VARIANCE] = spread, best[0].size - 1, best[1]
     out[RATIO] = null[2] - changed[2]
