@@ -217,3 +217,30 @@ def test_the_scores_of_a_long_series_are_near_its_exact_ones():
     x = drawn("lognormal", 200_000)
     exact = stats.norm.ppf((stats.rankdata(x) - 0.5) / x.size)
     assert np.std(ranks.ranks(summarise(x, Sampling(x.size))).values - exact) < 0.02
+
+
+def test_spikes_in_persistent_noise_are_not_the_edges_of_steps():
+    rng = np.random.default_rng(4)
+    x = np.column_stack([AR(0.9).sample(500, rng=rng) for _ in range(300)])
+    x += 15.0 * (rng.random(x.shape) < 0.02)
+    assert mean_shift(x).detected.mean() <= 0.08
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"trend": "linear"},
+        {"period": 7},
+        {"nan_policy": "omit"},
+        {"noise": Estimated(AR(0.5))},
+    ],
+)
+def test_a_step_among_spikes_in_persistent_noise(options):
+    x = AR(0.9).sample(2000, rng=5)
+    x[::47] += 25.0
+    x[1200:] += 8.0
+    x[[3, 900]] = np.nan if "nan_policy" in options else 0.0
+    result = mean_shift(x, **options)
+    assert (result.detected, result.route) == (True, "ranks")
+    assert abs(result.index - 1200) <= 3 and abs(result.shift - 8.0) < 2.0

@@ -41,6 +41,10 @@ Run = Callable[[Shape, Series], SeriesTrial]
 # Outliers do not line up into a level that is this many cut-offs away, with this share of its samples
 # within one, and this many of them for each edge of the change, squared.
 _TOWERING, _TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
+# Two fits of the same noise rarely differ by this factor.
+_LONGER_MEMORY = 1.25
+# The edge of a step matters if the squared memory is this share of the series, or more.
+_EDGE = 0.002
 
 
 class Robust(NamedTuple):
@@ -62,11 +66,19 @@ def robustly(
     stand_in = stand_in_for(first)
     trial = run(shape, stand_in.series)
     route = stand_in.route
-    if route == RESAMPLED or not trial.gaussian:
-        trial = _resampled(trial, run, complete)
-        route = RESAMPLED if lattice_spacing(sample_of(stand_in.series)) else route
-    else:
+    if route == INNOVATION_RANKS and _memory(first) > _LONGER_MEMORY * _memory(trial):
+        # The first fit took a wild innovation for the change, which then seemed to last for ever.
+        scores = innovation_ranks(first.residuals.series, trial.model, first.residuals.level)
+        stand_in, trial = Ranked(scores, route, trial.model), run(shape, scores)
+    if trial.gaussian and route != RESAMPLED:
         trial = complete(trial)
+    elif lattice_spacing(sample_of(stand_in.series)):
+        trial, route = _resampled(trial, run, complete), RESAMPLED
+    elif route == RANKS and shape.edges == 1 and _memory(trial) ** 2 > max(_EDGE * series.n, 1.0):
+        # In correlated noise a step's score leans on the sample at its edge, where a spike can carry it.
+        trial = complete(run(replace(shape, unweighted=True), stand_in.series))
+    else:
+        trial = _resampled(trial, run, complete)
     detected = trial.verdict.pvalue <= alpha
     change = (trial.found.best if detected else trial.found.tested).change
     whitening = Process(stand_in.whitening, series.sampling)
@@ -95,6 +107,12 @@ def robustly(
         best,
         replace(sized, model=scaled(trial.model, unit), found=sized.found._replace(best=best)),
     )
+
+
+def _memory(trial: SeriesTrial) -> float:
+    """The summed response of AR noise to one innovation, and 1 for other noise."""
+    predictor = Process(trial.model, trial.series.sampling).predictor
+    return 1.0 if predictor is None else 1.0 / max(float(predictor.sum()), 1e-300)
 
 
 def may_tower(size: Any, thinness: Any, edges: int, limit: Any) -> Any:
