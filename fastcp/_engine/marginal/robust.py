@@ -45,6 +45,8 @@ _TOWERING, _TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
 _LONGER_MEMORY = 1.25
 # The edge of a step matters if the squared memory is this share of the series, or more.
 _EDGE = 0.002
+# On uneven times, the law of plain means takes a third of a second at this length.
+_LONGEST_UNEVEN = 5000
 
 
 class Robust(NamedTuple):
@@ -74,8 +76,7 @@ def robustly(
         trial = complete(trial)
     elif lattice_spacing(sample_of(stand_in.series)):
         trial, route = _resampled(trial, run, complete), RESAMPLED
-    elif route == RANKS and shape.edges == 1 and _memory(trial) ** 2 > max(_EDGE * series.n, 1.0):
-        # In correlated noise a step's score leans on the sample at its edge, where a spike can carry it.
+    elif route == RANKS and _leans_on_its_edge(trial):
         trial = complete(run(replace(shape, unweighted=True), stand_in.series))
     else:
         trial = _resampled(trial, run, complete)
@@ -110,9 +111,16 @@ def robustly(
 
 
 def _memory(trial: SeriesTrial) -> float:
-    """The summed response of AR noise to one innovation, and 1 for other noise."""
-    predictor = Process(trial.model, trial.series.sampling).predictor
-    return 1.0 if predictor is None else 1.0 / max(float(predictor.sum()), 1e-300)
+    """The summed response of the noise to one innovation, which for AR(1) is ``1 / (1 - phi)``."""
+    precision, n = trial.residuals.process.precision, trial.series.n
+    return math.sqrt(n / precision.ones) * math.exp(-0.5 * precision.logdet / n)
+
+
+def _leans_on_its_edge(trial: SeriesTrial) -> bool:
+    """Whether one spike could carry a step's score, and plain means can take its place."""
+    series = trial.series
+    affordable = series.sampling.nearly_regular or series.n <= _LONGEST_UNEVEN
+    return trial.shape.edges == 1 and affordable and _memory(trial) ** 2 > max(_EDGE * series.n, 1.1)
 
 
 def may_tower(size: Any, thinness: Any, edges: int, limit: Any) -> Any:
