@@ -30,18 +30,26 @@ def with_known_events():
     sea = _frame("elnino").set_index("YEAR").mean(axis=1)
     for name, series, events in (
         # The first oil shock, and the tight money that ended the inflation.
-        ("US real interest rate", _dated(macro.realint, "1959Q1", "Q")["1961":"1986Q3"], "1972Q4 1980Q4"),
+        (
+            "US real interest rate",
+            _dated(macro.realint, "1959Q1", "Q")["1961":"1986Q3"],
+            "1972Q4 1980Q4",
+        ),
         ("US inflation", _dated(macro.infl, "1959Q1", "Q")[1:], "1973Q1 1981Q4"),
         # A fixed exchange rate and free movement of capital.
         ("Danish bond rate", _dated(danish.ibo, "1974Q1", "Q"), "1983Q1"),
         ("Danish real money", _dated(danish.lrm, "1974Q1", "Q"), "1983Q1"),
         # The end of the dot-com boom, and the financial crisis.
-        ("EU electrical equipment", _dated(_frame("elec_equip").iloc[:, 0], "1995-01", "M"), "2001-03 2008-10"),
+        (
+            "EU electrical equipment",
+            _dated(_frame("elec_equip").iloc[:, 0], "1995-01", "M"),
+            "2001-03 2008-10",
+        ),
         # A ban on abortion, and its repeal.
         ("Romanian fertility", _dated(births.loc["ROU"], "1960", "Y"), "1967 1990"),
         # The Pacific climate shift.
         ("Pacific sea temperature, yearly", _dated(sea, "1950", "Y"), "1976"),
-    ):  # fmt: skip
+    ):
         yield name, series.to_numpy(), [series.index.get_loc(date) for date in events.split()]
 
 
