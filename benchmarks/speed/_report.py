@@ -16,48 +16,52 @@ TWINS = "checked job", "fastcp", "dense twin", "speed-up"
 _TITLES = {
     FLOORS: "Against the floor",
     PEERS: "Against the peers",
-    PEERS[:-1]: "Against the peers",
     GROWTH: "Growth",
     TWINS: "Against the dense references",
 }
 _DOCS = Path(__file__).parents[2] / "docs"
-# The races that a user chooses by, with the worst. The others are only printed.
+# The races that a user chooses by, with the worst, in the manual's order. The others are only printed.
 _SHOWN = (
-    r"mean_shift, (known AR\(1\)|no options), n = 10,000,000$",
-    r"mean_shift, no options, (AR\(0.9\), t\(3\) innovations|irregular), n",
-    r"mean_shift, 10,000 series of 1,000 in C order",
-    r"bump, no options, n = 1,000,000",
-    r"segment, (known AR\(1\)|no options), n = 1,000,000",
     r"segment, no options, 20 calls.* 3 changes",
-    r"segment, 1,000 series of 1,000, two threads",
+    r"segment, no options, n = 1,000,000",
+    r"segment, 1,000 series of 1,000, one thread",
+    r"mean_shift, known AR\(1\), n = 10,000,000",
+    r"mean_shift, no options, n = 10,000,000",
+    r"mean_shift, no options, AR\(0.9\), t\(3\) innovations",
+    r"mean_shift, no options, irregular",
+    r"mean_shift, 10,000 series of 1,000 in C order, no options",
+    r"bump, no options, n = 1,000,000",
+    r"MeanMonitor, AR\(1\), a block of 100,000$",
+    r"a new process with nothing compiled: segment",
     r"`solve_toeplitz`, n = 10,000$",
 )
-_MARK = "<!-- The speed suite writes everything below. -->"
+_MARK = "<!-- The speed suite writes what lies between these two comments. -->"
 
 
 def markdown(tables):
-    lines = []
-    for header, title in _TITLES.items():
-        # Several benchmarks may check the same job.
-        if rows := {row[0] if header == TWINS else row: row for row in tables.get(header, [])}.values():
-            lines += ["", f"### {title}", ""]
-            lines += [f"|{'|'.join(cells)}|" for cells in (header, ["---"] * len(header), *rows)]
-    return "\n".join(lines)
+    return "".join(
+        f"\n### {title}\n\n{_table(header, tables[header])}"
+        for header, title in _TITLES.items()
+        if header in tables
+    )
+
+
+def _table(header, rows):
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in (header, ["---"] * len(header), *rows))
 
 
 def _for_the_manual(tables):
-    races = [row[:-1] for row in tables[PEERS] if any(re.match(one, row[0]) for one in _SHOWN)]
-    return {PEERS[:-1]: races}
+    races = [row[:-1] for job in _SHOWN for row in tables[PEERS] if re.match(job, row[0])]
+    assert len(races) == len(_SHOWN), "run the whole suite, or mend the names in _SHOWN"
+    return _table(PEERS[:-1], races)
 
 
 def write_docs(tables, curves):
     page = _DOCS / "methods" / "performance.md"
-    kept = page.read_text(encoding="utf-8").split(_MARK)[0]
+    before, _, after = page.read_text(encoding="utf-8").split(_MARK)
     picture = "![Time against length for each detector, beside the floor](../pictures/scaling.png)"
-    page.write_text(
-        f"{kept}{_MARK}\n\n## Speed\n\n{_machine()}\n\n{picture}\n{markdown(_for_the_manual(tables))}\n",
-        encoding="utf-8",
-    )
+    timings = f"\n\n{_machine()}\n\n{_for_the_manual(tables)}\n{picture}\n\n"
+    page.write_text(_MARK.join([before, timings, after]), encoding="utf-8")
     figure = matplotlib.figure.Figure(figsize=(8.5, 4.2), layout="constrained")
     axes = figure.subplots()
     for name, sizes, times, _ in curves:

@@ -3,6 +3,7 @@
 import math
 import time
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,34 +12,32 @@ from fastcp._core import cache
 from fastcp._kernels.runtime import interpreter
 
 from . import _report
+from ._checks import close_to
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS_A_RACE = 3, 200, 1.5
 _TABLES, _CURVES = pytest.StashKey[dict](), "curves"
 
 
 class Race:
-    """Call `twin` first, then `peer`, or another way to time it. Jobs are functions of no arguments.
+    """Times jobs, which are functions of no arguments. Nothing is asserted about time.
 
-    Every timed call starts with fastcp's cache empty and its compiled code warm. Nothing is asserted
-    about time. With ``--benchmark-disable``, only the checks of `twin` run.
+    Each way to time a job requires a `check`, which first gets the result of that very job, and raises
+    if it is wrong. With ``--benchmark-disable`` only the checks run, at the first of several sizes.
+    Every timed call starts with fastcp's cache empty and its compiled code warm.
     """
 
     def __init__(self, benchmark, tables):
-        self._benchmark, self._tables, self._checked = benchmark, tables, False
+        self._benchmark, self._tables = benchmark, tables
 
-    def twin(self, job, ours, dense, *, tolerance=1e-9):
-        """Check that the two agree, relative to the largest value, and time both."""
-        expected = np.asarray(dense())
-        np.testing.assert_allclose(ours(), expected, rtol=0, atol=tolerance * np.nanmax(abs(expected)))
-        self._checked = True
-        if self._benchmark.enabled:
+    def twin(self, job, ours, dense):
+        """Time a job beside its dense reference, with which it must agree."""
+        if self._start(ours, close_to(dense)):
             fast, slow = _best_times(ours, dense, seconds=0.2)
-            row = job, _duration(fast), _duration(slow), f"{slow / fast:,.1f}x"
-            self._add(_report.TWINS, row)
+            self._add(_report.TWINS, (job, _duration(fast), _duration(slow), f"{slow / fast:,.1f}x"))
 
-    def peer(self, job, ours, peer_name, peer, *, at_least=None, at_most=None):
+    def peer(self, job, ours, peer_name, peer, *, check, at_least=None, at_most=None):
         """Time both in turn. The target is `at_least` times as fast, or `at_most` times as long."""
-        if not self._start(ours):
+        if not self._start(ours, check):
             return
         mine, theirs = _best_times(ours, peer)
         if at_most is not None or (at_least is None and mine > theirs):
@@ -48,16 +47,18 @@ class Race:
             target = "" if at_least is None else f"at least {at_least:g}x"
         self._add_race(job, _duration(mine), peer_name, ratio, target)
 
-    def alone(self, job, ours, *, target=""):
+    def alone(self, job, ours, *, check, target=""):
         """Time a job that has no peer."""
-        if self._start(ours):
+        if self._start(ours, check):
             self._add_race(job, _duration(*_best_times(ours)), "", "", target)
 
     def scaling(self, job, prepare, sizes=(10**5, 10**6)):
-        """Time and peak memory at two sizes. ``prepare(n)`` makes the input and returns the job."""
-        runs = [prepare(n) for n in sizes]
-        if not self._start(runs[0]):
-            return
+        """Time and peak memory at two sizes. ``prepare(n)`` returns a job and its check."""
+        runs = []
+        for run, check in map(prepare, sizes):
+            if not self._start(run, check):
+                return
+            runs.append(run)
         times, peaks = _best_times(*runs), [_peak_bytes(run) for run in runs]
         self._add(
             _report.GROWTH,
@@ -71,25 +72,26 @@ class Race:
             ),
         )
 
-    def against_floor(self, name, job, series, sizes):
-        """Time ``job(series[:n])`` at each size, beside one read of as many values."""
-        if not self._start(lambda: job(series[: sizes[0]])):
-            return
+    def against_floor(self, name, job, series, sizes, *, check):
+        """Time ``job(x)`` for the start `x` of each size, beside one read. ``check(x)`` is its check."""
         curve = []
         for n in sizes:
             x = series[:n].copy()
-            job(x)
-            curve.append(_best_times(lambda x=x: job(x), x.max, seconds=0.3))
+            if not self._start(partial(job, x), check(x)):
+                return
+            curve.append(_best_times(partial(job, x), x.max, seconds=0.3))
         self._tables.setdefault(_CURVES, []).append((name, sizes, *np.transpose(curve)))
         mine, floor = curve[-1]
         row = name, _duration(curve[0][0]), f"{sizes[-1]:,}", f"{mine / sizes[-1] * 1e9:,.1f} ns"
         self._add(_report.FLOORS, (*row, f"{mine / floor:,.1f}x"))
 
-    def _start(self, ours):
-        assert self._checked, "check the kernel with race.twin(...) before timing it"
-        # This warms the compiled code, and feeds pytest-benchmark's saving and comparing of runs.
+    def _start(self, ours, check):
+        """Check the job, which also warms its compiled code, and say whether to time it."""
+        cache.clear()
+        check(ours())
+        # This feeds pytest-benchmark's saving and comparing of runs.
         if self._benchmark.enabled and self._benchmark.stats is None:
-            self._benchmark.pedantic(ours, setup=cache.clear, rounds=_FEWEST_ROUNDS, warmup_rounds=1)
+            self._benchmark.pedantic(ours, setup=cache.clear, rounds=_FEWEST_ROUNDS)
         return self._benchmark.enabled
 
     def _add_race(self, *row):

@@ -8,8 +8,14 @@ import pytest
 from fastcp import bump, reference
 from tests.models import MODELS, ar
 
+from ._checks import least_squares
 
-def check(race, name, case, n=1000):
+GROWING = "ar2-complex", "matern-3/2+white", "wendland1"
+
+
+@pytest.mark.parametrize("name", ["ar1", *GROWING])
+def test_against_the_reference(race, name):
+    case, n = MODELS[name], 1000
     x = case.model.sample(n, rng=0)
     race.twin(
         f"window scores, {name}, n = {n:,}",
@@ -26,62 +32,72 @@ def check(race, name, case, n=1000):
 ])  # fmt: skip
 def test_long_series(race, name, width, n, known, target):
     case = ar(phi=0.5)
-    check(race, "AR(1)", case)
     x, noise = case.model.sample(n, rng=1), case.model if known else None
     job = f"bump, {name}, n = {n:,}"
-    race.peer(job, lambda: bump(x, width, noise), "np.cumsum", lambda: np.cumsum(x), at_most=target)
+    race.peer(
+        job, lambda: bump(x, width, noise), "np.cumsum", x.cumsum, check=least_squares(x), at_most=target
+    )
 
 
 def test_first_call(race):
     case = ar(phi=0.5)
-    check(race, "AR(1)", case, 200)
     for n in (100, 1000, 10**4, 10**5):
         x = case.model.sample(n, rng=2)
-        race.alone(f"bump, no options, n = {n:,}", lambda x=x: bump(x))
+        race.alone(f"bump, no options, n = {n:,}", partial(bump, x), check=least_squares(x))
 
 
-@pytest.mark.parametrize("name", ["ar2-complex", "matern-3/2+white", "wendland1"])
+@pytest.mark.parametrize("name", GROWING)
 def test_growth_with_gaps(race, name):
     case = MODELS[name]
-    check(race, name, case, 300)
 
     def prepare(n):
         rng = np.random.default_rng(n)
-        x = np.where(rng.random(n) < 0.1, np.nan, rng.standard_normal(n))
-        return lambda: bump(x, 50, case.model, nan_policy="omit")
+        x = np.where(rng.random(n) < 0.1, np.nan, case.model.sample(n, rng=rng))
+        return lambda: bump(x, 50, case.model, nan_policy="omit"), least_squares(x)
 
     race.scaling(f"bump, width 50, {name}, 10% missing", prepare, (10**4, 10**5))
 
 
 def test_a_real_bump(race):
     case, n = ar(phi=0.5), 10**6
-    check(race, "AR(1)", case, 200)
     x = case.model.sample(n, rng=1)
     x[n // 3 : n // 2] += 0.5
+    check = least_squares(x, n // 3, 200)
     for name, noise in (("all scales, known AR(1)", case.model), ("no options", None)):
         job = f"bump, {name}, with a bump, n = {n:,}"
-        race.peer(job, lambda noise=noise: bump(x, noise=noise), "np.cumsum", x.cumsum, at_most=25)
+        race.peer(
+            job, lambda noise=noise: bump(x, noise=noise), "np.cumsum", x.cumsum, check=check, at_most=25
+        )
 
 
 def test_missing_values(race):
     case, n = ar(phi=0.5), 10**6
-    check(race, "AR(1)", case, 200)
     whole = case.model.sample(n, rng=1)
     one = np.where(np.arange(n) == n // 3, np.nan, whole)
     tenth = np.where(np.random.default_rng(2).random(n) < 0.1, np.nan, whole)
     for name, noise in (("all scales, known AR(1)", case.model), ("no options", None)):
         run = partial(bump, noise=noise, nan_policy="omit")
         job = f"bump, {name}, one NaN, n = {n:,}"
-        race.peer(job, partial(run, one), "none missing", partial(run, whole), at_most=2)
         race.peer(
-            f"bump, {name}, 10% missing, n = {n:,}", partial(run, tenth), "np.cumsum", whole.cumsum
+            job,
+            partial(run, one),
+            "none missing",
+            partial(run, whole),
+            check=least_squares(one),
+            at_most=2,
+        )
+        race.peer(
+            f"bump, {name}, 10% missing, n = {n:,}",
+            partial(run, tenth),
+            "np.cumsum",
+            whole.cumsum,
+            check=least_squares(tenth),
         )
 
 
 @pytest.mark.parametrize("n", [200, 1000])
 def test_batch(race, n):
     case = ar(phi=0.5)
-    check(race, "AR(1)", case, 200)
     x = case.model.sample(n, size=300, rng=1)
     for name, options in (
         ("no options", {}),
@@ -90,4 +106,11 @@ def test_batch(race, n):
     ):
         run = partial(bump, **options)
         job = f"bump, {name}, 300 series of {n:,}"
-        race.peer(job, partial(run, x), "a loop", lambda run=run: list(map(run, x.T)), at_least=5)
+        race.peer(
+            job,
+            partial(run, x),
+            "a loop",
+            lambda run=run: list(map(run, x.T)),
+            check=least_squares(x),
+            at_least=5,
+        )

@@ -1,10 +1,15 @@
 """CovarianceMonitor against recomputing each window in NumPy."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import threadpoolctl
 
 from fastcp import CovarianceMonitor, reference
+from fastcp.datasets import covariance_change_rows
+
+from ._checks import close_to
 
 WINDOW, TRAINING, STEPS = 100, 200, 240
 WEIGHTS = reference.covariance_weights(WINDOW, 0)
@@ -20,32 +25,30 @@ def recomputed(centred):
     return [reference.covariance_statistic(centred[end - WINDOW : end], WEIGHTS) for end in ends]
 
 
-def checked(race):
-    rows = stream(STEPS, 1000)
-    monitor, centred = CovarianceMonitor(rows[:TRAINING], lag=0), rows - rows[:TRAINING].mean(axis=0)
-    race.twin(
-        f"J of {STEPS} windows and training, p = 1,000",
-        lambda: (
-            CovarianceMonitor(rows[:TRAINING], lag=0, threshold=4).update(rows[TRAINING:]).statistics
-        ),
-        lambda: recomputed(centred),
-    )
-    return monitor, rows, centred
-
-
 @pytest.mark.parametrize("threads", [None, 1])
 def test_updates(race, threads):
-    monitor, rows, centred = checked(race)
-    cores = "one core, like ours" if threads else "all cores"
-    new, peer = rows[TRAINING:], (f"NumPy, each window, on {cores}", lambda: recomputed(centred))
-    job = f"CovarianceMonitor, {STEPS} rows, p = 1,000, window 100"
+    rows = stream(STEPS, 1000)
+    training, new = rows[:TRAINING], rows[TRAINING:]
+    peer = partial(recomputed, rows - training.mean(axis=0))
+    one, other = (CovarianceMonitor(training, lag=0) for _ in range(2))
+    name = f"NumPy, each window, on {'one core, like ours' if threads else 'all cores'}"
     with threadpoolctl.threadpool_limits(threads):
-        race.peer(f"{job}, row by row", lambda: [monitor.update(row) for row in new], *peer, at_least=12)
-        race.peer(f"{job}, in a block", lambda: monitor.update(new), *peer, at_least=35)
+        for how, ours, target in (
+            ("row by row", lambda: [one.update(row).statistics.item() for row in new], 12),
+            ("in a block", lambda: other.update(new).statistics, 35),
+        ):
+            job = f"CovarianceMonitor, {STEPS} rows, p = 1,000, window 100, {how}"
+            race.peer(job, ours, name, peer, check=close_to(peer), at_least=target)
 
 
 def test_training(race):
-    training = checked(race)[1][:TRAINING]
+    rows = covariance_change_rows(TRAINING + 150, 1000, TRAINING + 50, rng=0)
+
+    def check(monitor):
+        assert monitor.update(rows[TRAINING:]).alarms[0].index == pytest.approx(50, abs=10)
+
     for rule in ("sum", "max", "joint"):
         job = f"CovarianceMonitor, training on 200 rows, p = 1,000, rule {rule}"
-        race.alone(job, lambda rule=rule: CovarianceMonitor(training, rule=rule), target="1 s")
+        race.alone(
+            job, partial(CovarianceMonitor, rows[:TRAINING], rule=rule), check=check, target="1 s"
+        )

@@ -2,22 +2,37 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import fastcp
-from fastcp import AR, reference
-from tests.models import ar
+from fastcp import AR
+
+from ._checks import changes_at, close_to, forecasts, least_squares, verdict
 
 NOISE = AR(0.5)
+# Each call, the power of ten at which its curve ends, and what makes its check from a series.
 CALLS = {
-    "mean_shift, known AR(1)": (lambda x: fastcp.mean_shift(x, NOISE, keep_scores=False), 7),
-    "mean_shift": (fastcp.mean_shift, 7),
-    "onset": (fastcp.onset, 7),
-    "bump, width=100, known AR(1)": (lambda x: fastcp.bump(x, 100, NOISE, keep_scores=False), 7),
-    "bump": (fastcp.bump, 6),
-    "covariance_change": (fastcp.covariance_change, 6),
-    "segment": (fastcp.segment, 6),
-    "BayesianMonitor.update": (lambda x: fastcp.BayesianMonitor(NOISE).update(x), 5),
-    "np.cumsum": (np.cumsum, 7),
+    "mean_shift, known AR(1)": (
+        lambda x: fastcp.mean_shift(x, NOISE, keep_scores=False),
+        7,
+        least_squares,
+    ),
+    "mean_shift": (fastcp.mean_shift, 7, least_squares),
+    "onset": (fastcp.onset, 7, lambda _: verdict()),
+    "bump, width=100, known AR(1)": (
+        lambda x: fastcp.bump(x, 100, NOISE, keep_scores=False),
+        7,
+        least_squares,
+    ),
+    "bump": (fastcp.bump, 6, least_squares),
+    "covariance_change": (fastcp.covariance_change, 6, lambda _: verdict()),
+    "segment": (fastcp.segment, 6, lambda _: changes_at([])),
+    "BayesianMonitor.update": (
+        lambda x: fastcp.BayesianMonitor(NOISE).update(x).log_density,
+        5,
+        lambda x: forecasts(x, NOISE),
+    ),
+    "np.cumsum": (np.cumsum, 7, lambda x: close_to(lambda: signal.lfilter([1], [1, -1], x))),
 }
 
 
@@ -28,10 +43,5 @@ def series():
 
 @pytest.mark.parametrize("name", CALLS)
 def test_against_the_floor(race, series, name):
-    (call, decades), x = CALLS[name], series[:200]
-    race.twin(
-        "step scores, AR(1), n = 200",
-        lambda: fastcp.mean_shift(x, NOISE, trim=0.0).scores,
-        lambda: reference.step_scores(x, ar(phi=0.5).covariance(np.arange(x.size))),
-    )
-    race.against_floor(name, call, series, [10**k for k in range(3, decades + 1)])
+    call, decades, check = CALLS[name]
+    race.against_floor(name, call, series, [10**k for k in range(3, decades + 1)], check=check)

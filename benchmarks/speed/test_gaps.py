@@ -6,6 +6,8 @@ import pytest
 from fastcp import Matern, mean_shift, reference
 from tests.models import ar
 
+from ._checks import least_squares
+
 CASE, N = ar(phi=0.5), 10**6
 
 
@@ -13,7 +15,7 @@ def with_gaps(x, share):
     return np.where(np.random.default_rng(2).random(x.shape) < share, np.nan, x)
 
 
-def check(race):
+def test_against_the_reference(race):
     x = with_gaps(CASE.model.sample(600, rng=0), 0.01)
     present = np.flatnonzero(np.isfinite(x))
     race.twin(
@@ -24,12 +26,16 @@ def check(race):
 
 
 def test_one_missing_value(race):
-    check(race)
     whole = CASE.model.sample(N, rng=1)
     x = np.where(np.arange(N) == N // 3, np.nan, whole)
     job = f"mean_shift, no options, one NaN, n = {N:,}"
     race.peer(
-        job, lambda: mean_shift(x, nan_policy="omit"), "no NaN", lambda: mean_shift(whole), at_most=2
+        job,
+        lambda: mean_shift(x, nan_policy="omit"),
+        "no NaN",
+        lambda: mean_shift(whole),
+        check=least_squares(x),
+        at_most=2,
     )
 
 
@@ -37,12 +43,16 @@ def test_one_missing_value(race):
     ("name", "noise", "target"), [("known AR(1)", CASE.model, 30), ("no options", None, 60)]
 )
 def test_a_tenth_missing(race, name, noise, target):
-    check(race)
     whole = CASE.model.sample(N, rng=1)
     x = with_gaps(whole, 0.1)
     job = f"mean_shift, {name}, 10% missing, n = {N:,}"
     race.peer(
-        job, lambda: mean_shift(x, noise, nan_policy="omit"), "np.cumsum", whole.cumsum, at_most=target
+        job,
+        lambda: mean_shift(x, noise, nan_policy="omit"),
+        "np.cumsum",
+        whole.cumsum,
+        check=least_squares(x),
+        at_most=target,
     )
 
 
@@ -50,17 +60,24 @@ def test_a_tenth_missing(race, name, noise, target):
     ("name", "noise"), [("known Matérn 1/2", Matern(0.5, 1.5)), ("no options", None)]
 )
 def test_irregular_times(race, name, noise):
-    check(race)
-    x, times = CASE.model.sample(N, rng=1), np.random.default_rng(2).exponential(size=N).cumsum()
+    times = np.random.default_rng(2).exponential(size=N).cumsum()
+    x = Matern(0.5, 1.5).sample(N, times=times, rng=1)
+    check = least_squares(x, times=times)
     job = f"mean_shift, {name}, irregular, n = {N:,}"
-    race.peer(job, lambda: mean_shift(x, noise, times=times), "np.cumsum", x.cumsum, at_most=300)
+    race.peer(
+        job, lambda: mean_shift(x, noise, times=times), "np.cumsum", x.cumsum, check=check, at_most=300
+    )
 
 
 def test_a_batch(race):
-    check(race)
     whole = CASE.model.sample(1000, size=300, rng=1)
     x = with_gaps(whole, 0.01)
     job = "mean_shift, no options, 300 series of 1,000, 1% missing"
     race.peer(
-        job, lambda: mean_shift(x, nan_policy="omit"), "no NaN", lambda: mean_shift(whole), at_most=3
+        job,
+        lambda: mean_shift(x, nan_policy="omit"),
+        "no NaN",
+        lambda: mean_shift(whole),
+        check=least_squares(x),
+        at_most=3,
     )

@@ -8,6 +8,8 @@ import scipy.linalg
 from fastcp import reference
 from tests.models import MODELS, matern, sample_times, white
 
+from ._checks import close_to
+
 N = 10**6
 
 
@@ -17,7 +19,7 @@ def data(sampling, n):
     return np.random.default_rng(n).standard_normal(n), times
 
 
-def check(race, name, case, sampling, n=800):
+def beside_the_reference(race, name, case, sampling, n=800):
     x, times = data(sampling, n)
     race.twin(
         f"likelihood, {name}, {sampling}, n = {n:,}",
@@ -30,7 +32,7 @@ def check(race, name, case, sampling, n=800):
 def test_matern_plus_white(race, sampling, target):
     length, nugget = 20.0, 0.3
     case = matern(nu=1.5, length_scale=length) + white(sigma=nugget)
-    check(race, "Matérn 3/2 + white", case, sampling)
+    beside_the_reference(race, "Matérn 3/2 + white", case, sampling)
     (x, times), points = data(sampling, N), sample_times(sampling, N)
 
     def ours():
@@ -43,9 +45,8 @@ def test_matern_plus_white(race, sampling, target):
         process.compute(points, yerr=nugget)
         return process.log_likelihood(x)
 
-    assert ours() == pytest.approx(theirs(), rel=1e-6)
     job = f"likelihood, Matérn 3/2 + white, {sampling}, n = {N:,}"
-    race.peer(job, ours, "celerite2", theirs, at_least=target)
+    race.peer(job, ours, "celerite2", theirs, check=close_to(theirs, 1e-6), at_least=target)
 
 
 def lower_band(times, bandwidth, length, radius):
@@ -67,7 +68,7 @@ def test_tapered(race, benchmark, bandwidth, sampling):
     (x, times), points, length = data(sampling, n), sample_times(sampling, n), 20.0
     radius = float((points[bandwidth + 1 :] - points[: -bandwidth - 1]).min())
     case = matern(nu=0.5, length_scale=length).tapered(radius, "wendland1")
-    check(race, f"tapered to bandwidth {bandwidth}", case, sampling)
+    beside_the_reference(race, f"tapered to bandwidth {bandwidth}", case, sampling)
     band = lower_band(points, bandwidth, length, radius)
 
     def ours():
@@ -78,9 +79,8 @@ def test_tapered(race, benchmark, bandwidth, sampling):
         quadratic = x @ scipy.linalg.cho_solve_banded((factor, True), x, check_finite=False)
         return -0.5 * (quadratic + n * np.log(2 * np.pi)) - np.log(factor[0]).sum()
 
-    assert ours() == pytest.approx(theirs(), rel=1e-9)
     job = f"likelihood, tapered to bandwidth {bandwidth}, {sampling}, n = {n:,}"
-    race.peer(job, ours, "`cholesky_banded` and its solve", theirs, at_least=1)
+    race.peer(job, ours, "`cholesky_banded` and its solve", theirs, check=close_to(theirs), at_least=1)
 
 
 @pytest.mark.parametrize(
@@ -99,15 +99,30 @@ def test_tapered(race, benchmark, bandwidth, sampling):
 )
 def test_growth(race, name, sampling):
     model = MODELS[name].model
-    check(race, name, MODELS[name], sampling, 300)
+    beside_the_reference(race, name, MODELS[name], sampling, 300)
 
     def likelihood(n):
         x, times = data(sampling, n)
-        return lambda: model.log_likelihood(x, times=times)
+
+        def check(result):
+            """The log-determinant grows in proportion, so the first samples give it roughly."""
+            start = MODELS[name].covariance(sample_times(sampling, n)[:1000])
+            constant = reference.log_likelihood(np.zeros(1000), start) * n / 1000
+            quadratic = -0.5 * x @ model.precision(n, times=times).solve(x)
+            assert result - quadratic == pytest.approx(constant, abs=0.05 * n)
+
+        return lambda: model.log_likelihood(x, times=times), check
 
     def solve(n):
         x, times = data(sampling, n)
-        return lambda: model.precision(n, times=times).solve(x)
+
+        def check(weights):
+            """Row 500 from each end of the system, as far as the covariance reaches."""
+            for part in slice(1000), slice(-1000, None):
+                row = MODELS[name].covariance(sample_times(sampling, n)[part])[500]
+                assert row @ weights[part] == pytest.approx(x[part][500], abs=1e-6)
+
+        return lambda: model.precision(n, times=times).solve(x), check
 
     race.scaling(f"likelihood, {name}, {sampling}", likelihood)
     race.scaling(f"factor and solve, {name}, {sampling}", solve)

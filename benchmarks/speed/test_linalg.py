@@ -8,6 +8,8 @@ from statsmodels.tsa import stattools
 
 from fastcp import linalg, reference
 
+from ._checks import close_to
+
 
 def autocovariance(n):
     return (1 + np.arange(n) / 2) ** -1.5
@@ -17,7 +19,12 @@ def system(n):
     return autocovariance(n), np.random.default_rng(n).standard_normal(n)
 
 
-def check_solve(race, n):
+def solves(c, b):
+    return lambda x: close_to(lambda: b)(scipy.linalg.matmul_toeplitz(c, x))
+
+
+@pytest.mark.parametrize("n", [100, 1_000, 3_500])
+def test_solve_toeplitz_against_the_reference(race, n):
     c, b = system(n)
     race.twin(
         f"`solve_toeplitz`, n = {n:,}",
@@ -28,19 +35,18 @@ def check_solve(race, n):
 
 @pytest.mark.parametrize(("n", "target"), [(100, 1), (1_000, 5), (10_000, 20)])
 def test_solve_toeplitz(race, n, target):
-    check_solve(race, min(n, 3_000))
     c, b = system(n)
     race.peer(
         f"`solve_toeplitz`, n = {n:,}",
         lambda: linalg.solve_toeplitz(c, b),
         "SciPy",
         lambda: scipy.linalg.solve_toeplitz(c, b),
+        check=solves(c, b),
         at_least=target,
     )
 
 
 def test_solve_toeplitz_of_a_million(race):
-    check_solve(race, 3_500)
     c, b = system(10**6)
     padded = np.tile(b, 2)
     race.peer(
@@ -48,12 +54,13 @@ def test_solve_toeplitz_of_a_million(race):
         lambda: linalg.solve_toeplitz(c, b),
         "one `rfft` of length 2,000,000",
         lambda: scipy.fft.rfft(padded),
+        check=solves(c, b),
         at_most=100,
     )
 
     def prepare(n):
         c, b = system(n)
-        return lambda: linalg.solve_toeplitz(c, b)
+        return lambda: linalg.solve_toeplitz(c, b), solves(c, b)
 
     race.scaling("`solve_toeplitz`", prepare)
 
@@ -71,6 +78,7 @@ def test_inv_toeplitz(race):
         lambda: linalg.inv_toeplitz(c),
         "`scipy.linalg.inv`",
         lambda: scipy.linalg.inv(matrix),
+        check=close_to(lambda: scipy.linalg.inv(matrix)),
         at_least=15,
     )
 
@@ -79,7 +87,11 @@ def test_logdet_toeplitz(race):
     c = autocovariance(2_000)
     job, matrix = "`logdet_toeplitz`, n = 2,000", scipy.linalg.toeplitz(c)
     race.twin(job, lambda: linalg.logdet_toeplitz(c), lambda: reference.logdet_toeplitz(c))
-    race.peer(job, lambda: linalg.logdet_toeplitz(c), "`slogdet`", lambda: np.linalg.slogdet(matrix))
+
+    def theirs():
+        return np.linalg.slogdet(matrix).logabsdet
+
+    race.peer(job, lambda: linalg.logdet_toeplitz(c), "`slogdet`", theirs, check=close_to(theirs))
 
 
 def test_levinson_durbin(race):
@@ -91,9 +103,10 @@ def test_levinson_durbin(race):
     )
     race.peer(
         "`levinson_durbin`, 1,000 lags",
-        lambda: linalg.levinson_durbin(c, 1_000, isacov=True),
+        lambda: linalg.levinson_durbin(c, 1_000, isacov=True).arcoefs,
         "statsmodels",
         lambda: stattools.levinson_durbin(c, 1_000, isacov=True),
+        check=solves(c[:-1], c[1:]),
         at_least=100,
     )
 
@@ -105,4 +118,10 @@ def test_ar_precision(race):
         lambda: linalg.ar_precision(phi, 500).toarray(),
         lambda: reference.ar_precision(phi, 500),
     )
-    race.scaling("`ar_precision`, AR(2)", lambda n: lambda: linalg.ar_precision(phi, n))
+
+    def check(matrix):
+        np.testing.assert_allclose(
+            matrix[-9:, -9:].toarray(), reference.ar_precision(phi, 20)[-9:, -9:], atol=1e-9
+        )
+
+    race.scaling("`ar_precision`, AR(2)", lambda n: (lambda: linalg.ar_precision(phi, n), check))

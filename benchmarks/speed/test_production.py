@@ -7,13 +7,15 @@ import pytest
 from fastcp import AR, bump, by_group, mean_shift, reference
 from tests.models import ar
 
+from ._checks import close_to, least_squares
+
 
 @pytest.fixture(scope="module")
 def batch():
     return AR(0.5).sample(1000, size=10_000, rng=0)
 
 
-def check(race, batch):
+def test_against_the_reference(race, batch):
     case, x = ar(phi=0.5), batch[:200, :20]
     covariance = case.covariance(np.arange(200))
     race.twin(
@@ -28,48 +30,48 @@ def check(race, batch):
     ("name", "noise", "target"), [("known AR(1)", AR(0.5), 2), ("no options", None, 30)]
 )
 def test_batch(race, batch, order, name, noise, target):
-    check(race, batch)
     x, flat = np.asarray(batch, order=order), batch.ravel(order="K")
     race.peer(
         f"mean_shift, 10,000 series of 1,000 in {order} order, {name}",
         lambda: mean_shift(x, noise, keep_scores=False),
         "np.cumsum",
         lambda: np.cumsum(flat),
+        check=least_squares(batch),
         at_most=target,
     )
 
 
 def test_batch_of_bumps(race, batch):
-    check(race, batch)
     flat = batch.ravel(order="K")
     race.peer(
         "bump, 10,000 series of 1,000, width 50, known AR(1)",
         lambda: bump(batch, 50, AR(0.5), keep_scores=False),
         "np.cumsum",
         lambda: np.cumsum(flat),
+        check=least_squares(batch),
         at_most=2,
     )
 
 
 def test_two_workers(race, batch):
-    check(race, batch)
     race.peer(
         "mean_shift, 10,000 series of 1,000, no options, workers=2",
         lambda: mean_shift(batch, keep_scores=False, workers=2),
         "one worker",
         lambda: mean_shift(batch, keep_scores=False),
+        check=least_squares(batch),
         at_least=1.6,
     )
 
 
 def test_a_long_table(race, batch, benchmark):
-    check(race, batch)
     wide = batch[:500] if benchmark.enabled else batch[:500, :2]
     days = pd.date_range("2025-01-01", periods=len(wide), name="day")
     long = pd.DataFrame(wide, days).melt(var_name="host", ignore_index=False).reset_index()
     race.peer(
         "by_group, mean_shift, 10,000 groups of 500",
-        lambda: by_group(mean_shift, long, by="host", values="value"),
+        lambda: by_group(mean_shift, long, by="host", values="value")["pvalue"],
         "the same as columns",
         lambda: mean_shift(wide, keep_scores=False),
+        check=close_to(lambda: mean_shift(wide).pvalue, 1e-6),
     )

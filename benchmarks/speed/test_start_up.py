@@ -6,10 +6,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
+import pytest
 
 import fastcp
-from tests.models import white
 
 SERIES = "fastcp.AR(0.5).sample(500, rng=0) + 2.0 * (numpy.arange(500) >= 250)"
 FLOOR = "importing numba, scipy.linalg, scipy.fft"
@@ -22,16 +21,28 @@ def in_new_process(*arguments, **variables):
     }
     root = Path(fastcp.__file__).parents[1]
     command = [sys.executable, *arguments]
-    subprocess.run(command, check=True, cwd=root, env=environment | variables, capture_output=True)
+    environment |= variables
+    return subprocess.check_output(
+        command, cwd=root, env=environment, stderr=subprocess.DEVNULL, text=True
+    )
 
 
 def with_nothing_compiled(*arguments):
     with tempfile.TemporaryDirectory() as folder:
-        in_new_process(*arguments, NUMBA_CACHE_DIR=folder)
+        return in_new_process(*arguments, NUMBA_CACHE_DIR=folder)
 
 
 def call(detector):
-    return "-c", "import numpy, fastcp" + f"; fastcp.{detector}({SERIES})"
+    place = "indices[0]" if detector == "segment" else "index"
+    return "-c", f"import numpy, fastcp; print(fastcp.{detector}({SERIES}).{place})"
+
+
+def prints_the_step(output):
+    assert int(output) == pytest.approx(250, abs=10)
+
+
+def dates_the_nile(output):
+    assert "1899" in output
 
 
 def floor():
@@ -39,19 +50,34 @@ def floor():
 
 
 def test_start_up(race, benchmark):
-    case, x = white(), np.random.default_rng(0).standard_normal(500)
-    race.twin(
-        "step scores, white noise, n = 500",
-        lambda: fastcp.mean_shift(x, case.model, trim=0.0).scores,
-        lambda: fastcp.reference.step_scores(x, case.covariance(np.arange(x.size))),
-    )
     for detector in "mean_shift", "segment":
         if benchmark.enabled:
             in_new_process("-m", "fastcp", "compile", detector)
         job = f"a new process: import, and {detector} of 500 samples"
-        race.peer(job, lambda name=detector: in_new_process(*call(name)), FLOOR, floor, at_most=1.6)
+        race.peer(
+            job,
+            lambda name=detector: in_new_process(*call(name)),
+            FLOOR,
+            floor,
+            check=prints_the_step,
+            at_most=1.6,
+        )
     job = "a new process with nothing compiled"
     demo = "-m", "fastcp", "demo"
-    race.peer(f"{job}: `fastcp demo`", lambda: with_nothing_compiled(*demo), FLOOR, floor, at_most=5)
+    race.peer(
+        f"{job}: `fastcp demo`",
+        lambda: with_nothing_compiled(*demo),
+        FLOOR,
+        floor,
+        check=dates_the_nile,
+        at_most=5,
+    )
     job += ": segment of 500 samples"
-    race.peer(job, lambda: with_nothing_compiled(*call("segment")), FLOOR, floor, at_most=7)
+    race.peer(
+        job,
+        lambda: with_nothing_compiled(*call("segment")),
+        FLOOR,
+        floor,
+        check=prints_the_step,
+        at_most=7,
+    )
