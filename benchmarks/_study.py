@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import multiprocessing
+import re
 import zlib
 from pathlib import Path
 
@@ -11,11 +13,15 @@ OUTPUT = Path(__file__).parent / "output"
 
 
 class Study:
-    """A set of parts, each a function that yields the rows of one Markdown table, header first."""
+    """A set of parts, each a function that yields the rows of one Markdown table, header first.
 
-    def __init__(self, name, description):
+    With a `page`, the parts run on all cores. At the usual effort and seed, each then rewrites the table
+    after its comment there, ``<!-- part: name -->``.
+    """
+
+    def __init__(self, name, description, page=None):
         self._name, self._description, self._parts = name, description, {}
-        self._effort, self._seed = 1.0, 0
+        self._effort, self._seed, self._page = 1.0, 0, page
 
     def part(self, function):
         self._parts[function.__name__] = function
@@ -37,12 +43,31 @@ class Study:
         if unknown := set(arguments.parts) - set(self._parts):
             parser.error(f"there is no part {', '.join(unknown)}")
         self._effort, self._seed = arguments.effort, arguments.seed
+        (self._rewrite_page if self._page else self._print)(arguments.parts or list(self._parts))
+
+    def _print(self, names):
         OUTPUT.mkdir(exist_ok=True)
-        for name in arguments.parts or self._parts:
+        for name in names:
             with open(OUTPUT / f"{self._name}-{name}.md", "w", encoding="utf-8") as file:
                 for line in _table(self._parts[name]):
                     print(line, flush=True)
                     print(line, file=file)
+
+    def _rewrite_page(self, names):
+        # Forked workers inherit the effort and the seed.
+        with multiprocessing.get_context("fork").Pool() as pool:
+            tables = pool.imap(_whole_table, [self._parts[name] for name in names])
+            for name, (title, *lines) in zip(names, tables, strict=True):
+                print(title, *lines, sep="\n", flush=True)
+                if (self._effort, self._seed) == (1.0, 0):
+                    text = with_table(self._page.read_text(encoding="utf-8"), name, lines)
+                    self._page.write_text(text, encoding="utf-8")
+
+
+def with_table(text, name, lines):
+    mark = f"<!-- part: {name} -->\n\n"
+    before, after = text.split(mark)
+    return before + mark + "".join(f"{line}\n" for line in lines) + re.sub(r"\A(\|.*\n)*", "", after)
 
 
 def percent(hits):
@@ -51,10 +76,20 @@ def percent(hits):
     return f"{100 * share:.1f} ± {100 * math.sqrt(share * (1 - share) / np.size(hits)):.1f}"
 
 
-def in_batches(test, draw, runs, n):
-    """The values of `test` over `runs` columns from ``draw(size)``, a few at a time."""
-    batch = max(2**21 // n, 1)
-    return np.concatenate([test(draw(min(batch, runs - done))) for done in range(0, runs, batch)])
+def mean_and_error(values, digits=2):
+    return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / math.sqrt(len(values)):.{digits}f}"
+
+
+def first_alarm(monitor, blocks):
+    """The number of rows up to the first alarm, that row included."""
+    for block in blocks:
+        if alarms := monitor.update(block).alarms:
+            return alarms[0].time + 1
+    return monitor.time
+
+
+def _whole_table(part):
+    return list(_table(part))
 
 
 def _table(part):

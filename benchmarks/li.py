@@ -13,8 +13,7 @@ from fastcp import CovarianceMonitor, theory
 from fastcp.datasets import covariance_change_rows, moving_average_rows
 from fastcp.online._covariances.weights import apart, deviations, shifted_sums
 
-from ._study import Study, percent
-from .covariance_monitor import first_alarm, mean_and_error
+from ._study import Study, first_alarm, mean_and_error, percent
 
 study = Study("li", __doc__)
 TRAINING = 200

@@ -3,6 +3,7 @@
 The part `long_series` writes a temporary file of 4 GB.
 """
 
+import pickle
 import resource
 import tempfile
 import time
@@ -13,7 +14,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from fastcp import AR, Matern, White, bump, mean_shift
+from fastcp import AR, Matern, MeanMonitor, White, bump, mean_shift
 
 from ._study import Study
 
@@ -65,6 +66,24 @@ def many_calls():
         mean_shift(x[: rng.integers(101, x.size)], model)
         if call % max(calls // 5, 1) == 0:
             yield f"{call:,}", round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+
+
+@study.part
+def fleet():
+    """Training 10,000 streams of 1,000 samples on one core, with warm compiled code."""
+    t, x = (
+        np.arange(1000)[:, None],
+        AR(0.5).sample(1000, size=study.runs(10_000), rng=study.rng("fleet")),
+    )
+    kinds = {"AR(0.5)": x, "skewed": np.exp(x), "a cycle of 24": x + 3 * (t % 24 < 8)}
+    kinds["a cycle of 33.3"] = x + 3 * np.sin(t / 5.3)
+    yield "streams", "seconds", "kB a stream, cycles included"
+    for name, training in kinds.items():
+        MeanMonitor(training[:, :2])
+        start = time.process_time()
+        monitor = MeanMonitor(training)
+        seconds = time.process_time() - start
+        yield name, f"{seconds:.0f}", f"{len(pickle.dumps(monitor)) / x.shape[1] / 1000:.1f}"
 
 
 if __name__ == "__main__":

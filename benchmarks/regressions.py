@@ -83,31 +83,6 @@ def accuracy():
 
 
 @study.part
-def promises():
-    """Suites of 150 commits, in percent."""
-    yield "figure", "target", "fastcp"
-    for size in 20, 400:
-        quiet = (
-            gate(suite(study.rng(size, run), size, changed=0)[0])
-            for run in range(study.runs(8000 // (size + 60)))
-        )
-        fails = [
-            (one["status"].isin(["regression", "suite-wide"]) & (one["change"] > 0)).any()
-            for one in quiet
-        ]
-        yield f"{size} benchmarks with no change fail the gate", "≤ 8", percent(fails)
-    covered, single = [], []
-    for run in range(study.runs(5)):
-        frame, truth = suite(study.rng("intervals", run), shared_step=0.1 * (run % 2))
-        found = gate(frame)
-        single.append((found["status"] == "suite-wide").sum() == run % 2)
-        rows = found[found["name"].isin(truth)].itertuples()
-        covered += [row.low <= truth[row.name][1] <= row.high for row in rows]
-    yield "intervals cover", "≥ 90", percent(covered)
-    yield "suites with the right number of suite-wide rows", "", percent(single)
-
-
-@study.part
 def speed():
     """2,000 benchmarks of 300 commits, with warm caches. The peers are timed on a twentieth."""
     frame, _ = suite(study.rng("speed"), 2000, 300)

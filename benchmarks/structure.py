@@ -1,4 +1,4 @@
-"""segment on cycles, scales and channels: python -m benchmarks.structure"""
+"""The time of segment on cycles, gaps and channels: python -m benchmarks.structure"""
 
 import os
 from functools import partial
@@ -7,29 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fastcp import AR, mean_shift, segment
+from fastcp import mean_shift, segment
 
-from ._study import Study, percent
+from ._study import Study
 from .scorecard import seconds
 
 study = Study("structure", __doc__)
-
-
-@study.part
-def promises():
-    """Series with no change, in percent."""
-    yield "figure", "target", "segment"
-    x = 100 + AR(0.5).sample(300, size=study.runs(200), rng=study.rng("logs"))
-    yield "logs of Gaussian noise", "≤ 5", percent([r.scale == "log" for r in segment(x, jointly=False)])
-    for channels, runs in (2, 200), (20, 60), (200, 15):
-        for shared in 0, 6:
-            rng = study.rng(channels, shared)
-            tables = (
-                rng.normal(size=(200, channels)) + shared * rng.normal(size=(200, 1))
-                for _ in range(study.runs(runs))
-            )
-            alarms = percent([segment(table).indices.size > 0 for table in tables])
-            yield f"false alarms, {channels} channels that share noise of {shared}", "≤ 8", alarms
 
 
 @study.part
