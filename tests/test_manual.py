@@ -8,6 +8,8 @@ import pytest
 import fastcp
 from docs.examples import DOCS, PAGES, with_fresh_output
 
+STUDY = DOCS.parent / "benchmarks" / "validation"
+
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_a_page_shows_what_its_examples_print(page):
@@ -31,3 +33,11 @@ def test_the_api_pages_have_every_public_name():
     text = "".join(page.read_text(encoding="utf-8") for page in (DOCS / "api").glob("*.md"))
     listed = set(re.findall(r"^\.\. auto\w+:: fastcp\.(\w+)", text, re.MULTILINE))
     assert listed == set(dir(fastcp)) - {"__version__"}
+
+
+def test_the_page_of_figures_has_a_table_for_each_part_of_its_study():
+    text = (DOCS / "methods" / "validation.md").read_text(encoding="utf-8")
+    sources = "".join(path.read_text(encoding="utf-8") for path in STUDY.glob("*.py"))
+    parts = re.findall(r"^@study\.part\ndef (\w+)", sources, re.MULTILINE)
+    assert parts
+    assert sorted(re.findall(r"<!-- part: (\w+) -->\n\n\|", text)) == sorted(parts)
