@@ -154,3 +154,12 @@ def test_a_figure_of_channels_whose_cycles_differ():
     result = segment(x)
     assert result.background.periods.tolist() == [(12,), ()]
     assert len(result.plot(x, figure=Figure()).axes) == 2
+
+
+@pytest.mark.parametrize("quiet", [0.1, 1e-4])
+def test_errors_of_sizes_where_a_machine_is_quiet_between_its_runs(quiet):
+    running = np.arange(6000) // 100 % 3 == 1
+    x = running * (10.0 + White().sample(6000, rng=1)) + White(quiet).sample(6000, rng=2)
+    result = segment(x)
+    assert result.indices.size == 40
+    assert 0.5 < np.median(result.size_errors) / np.sqrt(np.mean((abs(result.sizes) - 10.0) ** 2)) < 2.0

@@ -35,7 +35,7 @@ _KNEE_RATIO, _HIGHEST_KNEE = 1.6, 0.5
 _HIGH_KNEES, _EXPONENTS = (1.5, 100.0), (0.3, 0.49)
 # The prior odds of each member against no slow component. A walk whose steps are this share of the
 # noise is as likely as none, and a weaker one less so by the cube. These set the trade between level
-# and power: they keep 85% of the known-noise power at n = 500 (python -m benchmarks.real_noise).
+# and power: they keep 85% of the known-noise power at n = 500 (python -m benchmarks.validation).
 _PLAUSIBLE_KNEE, _PRIOR_POWER, _POWER_LAW_ODDS = 0.15, 3, 0.02
 # A bin is a sixth of its frequency wide, and at most this share of the band, to resolve 31 lags.
 _BINS_AN_E_FOLD, _FEWEST_BINS = 6, 128

@@ -13,7 +13,7 @@ from .state import State
 from .terms import Terms
 
 # Each level takes about one correlation time of the noise with it, and the fit of so few is loose. This
-# multiple of their share holds the level of a test in simulations (python -m benchmarks.results).
+# multiple of their share holds the level of a test in simulations (python -m benchmarks.validation).
 _LOOSENESS = 3.0
 # Power may be left at low frequencies, and fall as each of these powers of the frequency. Together they
 # are as likely as that none is left.
@@ -83,7 +83,8 @@ def _drift_factors(errors: Floats, taken: int, edges: Integers, memory: float) -
     """
     n = errors.size
     block = max(n // _BLOCKS, 1)
-    sums = errors[: n // block * block].reshape(-1, block).sum(axis=1) / math.sqrt(block)
+    loudness = max(float(np.square(errors).mean()), 1.0)  # which the discounts have allowed for
+    sums = errors[: n // block * block].reshape(-1, block).sum(axis=1) / math.sqrt(block * loudness)
     power = fft.dct(sums, norm="ortho")[taken : taken + min(round(n**0.7), 32 * taken)] ** 2
     if power.size < 8 or edges.size == 2:
         return np.ones(edges.size - 2)
