@@ -1,6 +1,7 @@
 """Running a subcommand, so that whatever goes wrong is one line and an exit status."""
 
 import contextlib
+import importlib
 import os
 import signal
 import sys
@@ -46,25 +47,12 @@ def _run(argv: list[str]) -> int:
         print(end="", flush=True)
         return 0
     # Each subcommand loads only the part of the library that it needs.
-    if arguments.command == "demo":
-        from ._commands.demo import demo
-
-        return demo()
     if arguments.command == "compile":
         from ._commands.compile import compile_kernels
 
         return compile_kernels(arguments.parts)
-    if arguments.command == "monitor":
-        from ._commands.monitor import monitor
-
-        return monitor(arguments)
-    if arguments.command == "regressions":
-        from ._commands.regressions import regressions
-
-        return regressions(arguments)
-    from ._commands.detect import detect
-
-    return detect(arguments)
+    name = "detect" if arguments.command in _flags.DETECTORS else arguments.command
+    return importlib.import_module(f"._commands.{name}", __package__).run(arguments)
 
 
 def _show_warnings_as_lines() -> None:

@@ -11,6 +11,7 @@ from .._dates.spellings import is_date
 from .._dates.time_names import parts_of_a_year, time_in, time_names, times_in
 from .._dates.when import When, find_when
 from .._formats.layout import DATE, NUMBER, TEXT, Layout, describe
+from .._output.terminal import warn
 from .numbers import NumberReader, is_number
 from .rows import BadLine, Request, Rows, pandas
 from .sample import Column
@@ -39,9 +40,7 @@ def across(layout: Layout, request: Request, keys: list[int]) -> tuple[list[int]
         )
     for column in others:
         if column > times[-1] and layout.kinds[column] == NUMBER and column not in keys:
-            warnings.warn(
-                f"{describe(layout, column)} is named for no time, and is left out", stacklevel=1
-            )
+            warn(f"{describe(layout, column)} is named for no time, and is left out")
     reader, labels = _labels(names, request)
     if not (kept := reader.selected(labels, request)).size:
         raise ValueError("no column lies between --start and --end")

@@ -1,14 +1,13 @@
 """Which columns of a table are the data, which say when, and which name its series."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._dates.periods import folded
 from .._dates.when import When, counts_rows, find_when, named_when, restating
 from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .across import across
 from .keys import advice, numeric_key, suspects
 from .names import names_times
@@ -89,10 +88,7 @@ def _data(layout: Layout, request: Request, free: list[int], times: list[int]) -
     if len(again := restating(layout, numeric, bool(times))) < len(numeric):
         for column in again:
             numeric.remove(column)
-            warnings.warn(
-                f"{describe(layout, column)} only counts the time or the rows, and is left out",
-                stacklevel=1,
-            )
+            warn(f"{describe(layout, column)} only counts the time or the rows, and is left out")
     if len(numeric) > 1 and not request.several:
         hint = ", or pass --decimal , if each line is one number" * (
             layout.kinds == [NUMBER] * 2 and layout.separator == "," and not layout.headers
@@ -107,7 +103,7 @@ def _data(layout: Layout, request: Request, free: list[int], times: list[int]) -
         raise ValueError(f"several columns hold numbers ({listed}); choose one with --column{hint}")
     for column, kind in enumerate(layout.kinds):
         if kind == MISSING and layout.name(column):
-            warnings.warn(f"{describe(layout, column)} starts empty, and is left out", stacklevel=1)
+            warn(f"{describe(layout, column)} starts empty, and is left out")
     return numeric
 
 

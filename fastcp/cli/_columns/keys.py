@@ -1,7 +1,6 @@
 """Telling that a table holds several series, and which columns name them."""
 
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from ..._core.time.times import is_monotonic
 from ..._core.types import Integers
 from .._formats.layout import DATE, NUMBER, TEXT, Layout
+from .._output.terminal import warn
 from .rows import Request, pandas
 from .sample import Column
 
@@ -132,10 +132,9 @@ def _takes_turns(column: Column, ticks: np.ndarray, cells: Any) -> bool:
         return True
     patterned = undated and (turns or blocks) and not column.named_as_time
     if (named or patterned) if column.kind == TEXT else (named and patterned):
-        warnings.warn(
+        warn(
             f"the rows count as one series, though {column.header!r:.40} changes among them; if it "
-            "names several, pass it to --by",
-            stacklevel=1,
+            "names several, pass it to --by"
         )
     return False
 

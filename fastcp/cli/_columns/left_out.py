@@ -1,13 +1,12 @@
 """Saying so when a column that is mostly numbers is not used."""
 
 import re
-import warnings
 from collections.abc import Callable, Collection, Sequence
 
 from .._dates.spellings import is_date
 from .._dates.when import counts_rows
 from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .missing import is_missing
 from .numbers import is_number
 
@@ -40,7 +39,7 @@ class LeftOut:
             and counts_rows(layout)
             and not _ROW_NUMBER.fullmatch(layout.name(0))
         ):
-            warnings.warn(f"{describe(layout, 0)} goes in equal steps, and is left out", stacklevel=1)
+            warn(f"{describe(layout, 0)} goes in equal steps, and is left out")
 
     def see(self, line: int, row: list[str]) -> None:
         if self._columns and line % self._stride == 0:
@@ -67,10 +66,9 @@ class LeftOut:
             if nearly > len(cells) / 2:
                 odd = next((cell for cell in cells if not is_number(cell)), None)
                 cause = "it starts without any" if odd is None else f"it has cells such as {quoted(odd)}"
-                warnings.warn(
+                warn(
                     f"{describe(self._layout, column)} is mostly numbers, but is left out, as {cause}; "
-                    "to use it, name it with --column" + " and keep only its numbers" * bool(odd),
-                    stacklevel=1,
+                    "to use it, name it with --column" + " and keep only its numbers" * bool(odd)
                 )
         self._columns = []
 

@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.types import Floats, Integers
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .cells import Cells, Part, as_cells, is_numeric, texts
 from .missing import is_gap
 from .rows import BadLine
@@ -171,7 +170,7 @@ class NumberReader:
             if "," in cell or (self._separator and _has_hundreds(self._seen.get(name, cells))):
                 raise BadLine(lines[row], doubt)
             if self._separator == ";":
-                warnings.warn(f"taking the point for decimals: {doubt}", stacklevel=1)
+                warn(f"taking the point for decimals: {doubt}")
         return self._marks.setdefault(name, mark or ".")
 
 

@@ -76,8 +76,10 @@ class Rows:
         """The rows as a detector takes them: an array, or with labels a Series or a DataFrame."""
         if self.labels is None:
             return self.values[:, 0] if len(self.names) == 1 else self.values
-        frame = pandas().DataFrame(self.values, self.labels, self.names)
-        return frame.iloc[:, 0] if len(self.names) == 1 else frame
+        return self.frame().iloc[:, 0] if len(self.names) == 1 else self.frame()
+
+    def frame(self) -> Any:
+        return pandas().DataFrame(self.values, self.labels, self.names, copy=False)
 
 
 def joined(blocks: Sequence[Rows]) -> Rows:

@@ -1,7 +1,6 @@
 """The rows of any format to `Rows`: the choice of columns, their dates and their numbers."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import copy
 from typing import Any
@@ -12,7 +11,7 @@ from ..._core.types import Floats, Integers
 from .._dates.spellings import is_date
 from .._dates.timeline import Timeline
 from .._formats.layout import DATE, NUMBER, SUMMARY, Layout, describe
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .cells import Cells, Part
 from .choice import choose_columns
 from .left_out import LeftOut
@@ -75,7 +74,7 @@ class Table:
         self._left_out.warn(self._latest)
         self._gather(self._footer())
         for line, row in reversed(self._rows):
-            warnings.warn(f"line {line} ({quoted(self._remark(row))}) is left out", stacklevel=1)
+            warn(f"line {line} ({quoted(self._remark(row))}) is left out")
         yield from self._take(stream)
 
     def add(self, line: int, row: list[str]) -> None:
@@ -215,10 +214,9 @@ class Table:
         self._sentinels = sentinels
         for column, numbers in zip(self.number_columns, values, strict=True):
             if not self._live and numbers.size and (code := suspected_code(numbers)) is not None:
-                warnings.warn(
+                warn(
                     f"{spelt(code)} keeps coming back in {describe(self.layout, column)}, far from the "
-                    f"other values; if it marks a missing one, pass --missing {spelt(code)}",
-                    stacklevel=1,
+                    f"other values; if it marks a missing one, pass --missing {spelt(code)}"
                 )
 
 

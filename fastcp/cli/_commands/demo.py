@@ -1,11 +1,13 @@
 """The subcommand that needs no file."""
 
+import argparse
+
 from ... import datasets
 from ...offline import mean_shift
 from .._output.terminal import say
 
 
-def demo() -> int:
+def run(_: argparse.Namespace) -> int:
     years, flow = datasets.nile()
     result = mean_shift(flow)
     low, high = result.confidence_interval()

@@ -3,22 +3,20 @@
 import argparse
 import json
 import re
-from collections.abc import Iterable
 from typing import Any
 
 from ... import offline
 from .. import _flags
 from .._columns.across import lengthened
 from .._columns.rows import Rows
-from .._dates.clocks import as_clock
 from .._formats.read import read_all
 from .._output.picture import prepare_picture, save_picture
 from .._output.report import long_lines, report
-from .._output.terminal import say
+from .._output.terminal import plain_label, say
 from .groups import Groups
 
 
-def detect(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> int:
     request = _flags.request(arguments)
     if arguments.plot is not None:
         prepare_picture(arguments.plot, arguments.file)
@@ -37,24 +35,24 @@ def _one_series(arguments: argparse.Namespace, table: Rows) -> None:
     result, rows = _tested(arguments, table)
     try:
         if arguments.json:
-            say(json.dumps(as_clock(result.to_dict())))
+            fields = result.to_dict().items()
+            say(json.dumps({key: plain_label(one) if "label" in key else one for key, one in fields}))
         elif getattr(arguments, "long", False):
-            _say_all(long_lines(result, rows))
+            say(*long_lines(result, rows))
         else:
-            _say_all(report(result, rows, table.names[len(rows.names) :], arguments.times))
+            say(*report(result, rows, table.names[len(rows.names) :], arguments.times))
     finally:  # a closed pipe does not cancel the picture
         if arguments.plot is not None:
-            save_picture(result.plot(rows.data(), **_views(arguments)), arguments.plot)
+            _draw(arguments, result, rows)
 
 
 def _each_group(arguments: argparse.Namespace, table: Rows) -> None:
     groups = Groups(arguments.command, table, _keywords(arguments), arguments.times)
     try:
-        _say_all(groups.json_lines() if arguments.json else groups.table())
+        say(*(map(json.dumps, groups.found) if arguments.json else groups.table()))
     finally:
         if arguments.plot is not None:
-            result, rows = _tested(arguments, groups.first())
-            save_picture(result.plot(rows.data(), **_views(arguments)), arguments.plot)
+            _draw(arguments, *_tested(arguments, groups.first()))
 
 
 def _tested(arguments: argparse.Namespace, table: Rows) -> tuple[Any, Rows]:
@@ -66,15 +64,14 @@ def _tested(arguments: argparse.Namespace, table: Rows) -> tuple[Any, Rows]:
 def _keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     keywords = _flags.given(arguments, [*_flags.DETECTORS[arguments.command][1], "nan_policy"])
     keywords.pop("covariates", None)
-    if len(keywords.get("period", ())) == 1:
-        (keywords["period"],) = keywords["period"]
     if "at" in keywords:
         keywords["at"] = list(map(_as_place, keywords["at"]))
     return keywords
 
 
-def _views(arguments: argparse.Namespace) -> dict[str, Any]:
-    return _flags.given(arguments, ["panels", "background"] * (arguments.command == "segment"))
+def _draw(arguments: argparse.Namespace, result: Any, rows: Rows) -> None:
+    views = _flags.given(arguments, ["panels", "background"])
+    save_picture(result.plot(rows.data(), **views), arguments.plot)
 
 
 def _as_place(text: str) -> Any:
@@ -82,8 +79,3 @@ def _as_place(text: str) -> Any:
     if re.fullmatch(r"\d{1,6}", text):
         return int(text)
     return float(text) if re.fullmatch(r"-?\d+\.\d*", text) else text
-
-
-def _say_all(lines: Iterable[str]) -> None:
-    for line in lines:
-        say(line)

@@ -1,7 +1,5 @@
 """A detector on each series of a table, and its findings ranked by q-value."""
 
-import json
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -14,10 +12,9 @@ from ..._core.time.times import as_ticks
 from ...offline._groups.findings import FIELDS
 from ...offline._result import _plain
 from .._columns.rows import Rows, pandas
-from .._dates.clocks import as_clock
 from .._flags import in_flags
 from .._output.report import listed
-from .._output.terminal import aligned, as_text
+from .._output.terminal import aligned, as_text, plain_label, warn
 
 _OWN = "series", "label", "index", "size", "pvalue", "qvalue", "detected", "cautions", "error"
 
@@ -72,10 +69,7 @@ class Groups:
         first = f"{', '.join(as_text(failed[0][name]) for name in self._named)}: {failed[0]['error']}"
         if len(failed) == len(self.found):
             raise ValueError(f"no series has a result; {first}")
-        warnings.warn(f"no result for {len(failed):,} of {self._count:,} series; {first}", stacklevel=1)
-
-    def json_lines(self) -> Iterator[str]:
-        return map(json.dumps, self.found)
+        warn(f"no result for {len(failed):,} of {self._count:,} series; {first}")
 
     def table(self) -> Iterator[str]:
         changed = {tuple(row[name] for name in self._named) for row in self.found if row["detected"]}
@@ -92,20 +86,11 @@ class Groups:
         for row in self.found:
             doubts = ", ".join(numbers[text] for text in row["cautions"])
             note = f"error: {row['error']}" if row["error"] else f"caution {doubts}" * bool(doubts)
-            lines.append(
-                [
-                    *(as_text(row[name]) for name in self._named),
-                    as_text(row["label"]) if isinstance(row["label"], str) else _shown(row["label"], ""),
-                    _shown(row["size"], ".4g" if size == "scale" else "+.4g"),
-                    *(_shown(row[name], "") for name in more),
-                    *(
-                        "<1e-300" if row[name] == 0 else _shown(row[name], ".2g")
-                        for name in ("pvalue", "qvalue")
-                    ),
-                    "" if row["error"] else "yes" if row["detected"] else "no",
-                    note,
-                ]
-            )
+            cells = [as_text(row[name]) for name in self._named] + [_shown(as_text(row["label"]), "")]
+            cells.append(_shown(row["size"], ".4g" if size == "scale" else "+.4g"))
+            cells += [_shown(row[name], "") for name in more]
+            cells += ["<1e-300" if p == 0 else _shown(p, ".2g") for p in (row["pvalue"], row["qvalue"])]
+            lines.append([*cells, "" if row["error"] else "yes" if row["detected"] else "no", note])
         yield from aligned(lines)
         yield from (f"caution {number}: {text}" for text, number in numbers.items())
 
@@ -140,7 +125,7 @@ def _record(row: dict[str, Any]) -> dict[str, Any]:
         name: None if any(value is none for none in missing) else _plain(value)
         for name, value in row.items()
     }
-    record["label"], record["detected"] = as_clock(record["label"]), bool(record["detected"])
+    record["label"], record["detected"] = plain_label(record["label"]), bool(record["detected"])
     record["cautions"] = list(map(in_flags, record["cautions"] or ()))
     record["error"] = record["error"] and in_flags(record["error"])
     if record.get("width") is not None:

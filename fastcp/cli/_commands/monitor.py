@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from .._columns.rows import Request, Rows, joined
 from .._formats.read import read_stream
 from .._output.picture import prepare_picture, save_picture
 from .._output.report import listed
-from .._output.terminal import say
+from .._output.terminal import say, warn
 from .._watching.alarms import Outbox
 from .._watching.keyed import Keyed
 from .._watching.start import (
@@ -33,7 +32,7 @@ from .signals import Signals, Stopped
 _VALUES_IN_A_BLOCK = 2**16
 
 
-def monitor(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> int:
     state = StateFile(arguments.state)
     if arguments.training is not None and arguments.training < 1:
         raise _flags.UsageError("give either a positive number of --training rows, or --noise")
@@ -76,10 +75,7 @@ def monitor(arguments: argparse.Namespace) -> int:
             state.save()
     if state.progress.behind and not signals.number:
         reached = np.datetime64(state.progress.latest or 0, "us").astype("M8[s]")
-        warnings.warn(
-            f"no row is watched, as --state has reached {reached}; to go back, name a new one",
-            stacklevel=1,
-        )
+        warn(f"no row is watched, as --state has reached {reached}; to go back, name a new one")
     if not arguments.json:
         say(names + _summary(watch, state, outbox.delivered))
     if arguments.plot is not None:
@@ -184,4 +180,4 @@ def _draw(watch: Watch, path: str) -> None:
             column = next((alarm.stream for update in watch.updates for alarm in update.alarms), 0)
         save_picture(plot.monitor(watch.updates, joined(watch.rows).data(), column=column), path)
     else:
-        warnings.warn(f"no row was watched, so {path} is not drawn", stacklevel=1)
+        warn(f"no row was watched, so {path} is not drawn")

@@ -24,7 +24,7 @@ REGRESSED = 3
 _LONG_WORK = 300_000
 
 
-def regressions(arguments: argparse.Namespace) -> int:
+def run(arguments: argparse.Namespace) -> int:
     policy = read_policy(**_flags.given(arguments, _flags.GATE))
     if arguments.report is not None:
         refuse_overwriting("--report", arguments.report, arguments.file)
@@ -39,9 +39,9 @@ def regressions(arguments: argparse.Namespace) -> int:
     if arguments.report is not None:  # first, so that a closed pipe does not cancel it
         Path(arguments.report).write_text(html_report(found, records), "utf-8", "backslashreplace")
     if arguments.json:
-        lines = [json.dumps({name: _plain(value) for name, value in row.items()}) for row in records]
-    for line in lines if arguments.json else ranked_lines(found, records):
-        say(line)
+        say(*(json.dumps({name: _plain(value) for name, value in row.items()}) for row in records))
+    else:
+        say(*ranked_lines(found, records))
     return REGRESSED * any(verdict.fails for verdict in found.verdicts)
 
 

@@ -14,7 +14,6 @@ _CLOCK = re.compile(
     re.I | re.A,
 )
 _STOPWATCH = re.compile(r"(\d\d?):([0-5]\d\.\d+)", re.A)
-_DURATION = re.compile(r"(\d+) days (\d\d:\d\d:\d\d(?:\.\d+)?)")
 _DAY = np.timedelta64(24, "h")
 # At most this share of the steps can be midnights, and one more.
 _MIDNIGHTS, _LONGEST = 0.2, 64
@@ -45,14 +44,3 @@ def past_midnights(clocks: np.ndarray) -> np.ndarray:
         if 0 < falls.sum() <= 1 + _MIDNIGHTS * steps.size and forward:
             return clocks + _DAY * np.append(0, np.cumsum(falls))[::direction]
     return clocks
-
-
-def as_clock(label: Any) -> Any:
-    """Plain labels, also in lists and dictionaries, with pandas' "0 days 09:30:00" as 09:30:00."""
-    if isinstance(label, dict):
-        return {key: as_clock(value) if "label" in key else value for key, value in label.items()}
-    if isinstance(label, list):
-        return list(map(as_clock, label))
-    if not (isinstance(label, str) and (match := _DURATION.fullmatch(label))):
-        return label
-    return match[2] + f" on day {int(match[1]) + 1}" * (match[1] != "0")

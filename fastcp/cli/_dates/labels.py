@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import pairwise
@@ -17,7 +16,7 @@ from .._columns.numbers import NumberReader, number
 from .._columns.rows import BadLine, Request, pandas
 from .._columns.sample import PARTS, Column
 from .._formats.layout import NUMBER, Layout, describe
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .anchors import find_anchors
 from .clocks import as_durations, clock_seconds
 from .periods import counted, fiscal_year, full_year, part_of_a_year, short_month, unflagged
@@ -43,10 +42,9 @@ class LabelReader:
         self._zones: list[Any] = []
         self._year, self._opening = "", _opening(layout, when)
         if self._opening and first.kind == NUMBER:
-            warnings.warn(
+            warn(
                 f"the years of {self.name} open in {self._opening[0]} {self._opening[1]}; each is "
-                "taken to start in the calendar year that it names",
-                stacklevel=1,
+                "taken to start in the calendar year that it names"
             )
         weekdays = layout.cells(when.columns["weekday"]) if "weekday" in when.columns else []
         self._first_weekday = int("0" not in weekdays)
@@ -55,15 +53,11 @@ class LabelReader:
         self._unit = epoch_unit(first.values, first.name) if plain else None
         self._serial = plain and are_serials(first.values) and first.stamped
         if self._unit and first.header and not first.named_as_time:
-            warnings.warn(
-                f"{self.name} is taken for times since 1970; if it is data, name it with --column",
-                stacklevel=1,
-            )
+            warn(f"{self.name} is taken for times since 1970; if it is data, name it with --column")
         elif plain and are_serials(first.values) and not self._serial and first.named_as_time:
-            warnings.warn(
+            warn(
                 f"{self.name} is read as plain numbers; if they are a spreadsheet's serial "
-                "dates, name the column 'date'",
-                stacklevel=1,
+                "dates, name the column 'date'"
             )
 
     def read(self, cells: CellsByColumn, lines: Integers) -> Any:

@@ -1,7 +1,6 @@
 """Cells to dates. Every spelling is rewritten as ISO 8601, which pandas reads without guessing."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from ..._core.types import Integers
 from .._columns.rows import BadLine, pandas
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .periods import MONTHS, fiscal_year, folded, full_year, length, period, unflagged
 
 ORDERS = "dmy", "mdy", "ymd"
@@ -120,9 +119,8 @@ class DateReader:
         parts = list(map(_split, cells))
         if self._iso_weeks and (odd := [t for t, _ in parts if "w" in t and _is_odd_week(t)]):
             self._iso_weeks = False
-            warnings.warn(
-                f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year",
-                stacklevel=1,
+            warn(
+                f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year"
             )
         if parts and _SHORT_NAMED.fullmatch(parts[0][0]) and self._has_year_first(parts):
             self.orders = [_YEAR_FIRST]

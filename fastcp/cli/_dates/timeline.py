@@ -1,7 +1,6 @@
 """Which rows are used, and in what order: --start and --end, and the library's time axis."""
 
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -17,6 +16,7 @@ from .._columns.keys import advice, codes_of, keys_of_repeats, likely_keys
 from .._columns.numbers import NumberReader
 from .._columns.rows import Request, pandas
 from .._formats.layout import Layout, describe
+from .._output.terminal import warn
 from .clocks import past_midnights
 from .labels import CellsByColumn, LabelReader
 
@@ -121,10 +121,10 @@ class Timeline:
                 fault = "goes back in time as a clock does in autumn; rows keep their order"
             else:
                 fault = f"is out of order; rows are sorted by {name}"
-            warnings.warn(f"line {line} {fault}", stacklevel=1)
+            warn(f"line {line} {fault}")
         if not intervals.all():
             line = lines[ordered[(intervals == 0).argmax() + 1]]
-            warnings.warn(f"line {line} repeats a time; each row counts as a sample", stacklevel=1)
+            warn(f"line {line} repeats a time; each row counts as a sample")
         return ordered
 
     def _check_keys(self, ticks: np.ndarray, cells: CellsByColumn, rows: Integers | range) -> None:
@@ -148,10 +148,9 @@ class Timeline:
         falls = times < np.append(self._latest if same else times[0], times[:-1])
         if falls.any() and not (self._warned or self._grouped):
             self._warned = True
-            warnings.warn(
+            warn(
                 f"line {lines[falls.argmax()]} goes back in time, but a stream cannot be sorted; "
-                "to have the rows sorted, pass a file",
-                stacklevel=1,
+                "to have the rows sorted, pass a file"
             )
         self._latest = times[-1]
 

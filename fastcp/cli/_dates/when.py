@@ -1,7 +1,6 @@
 """Which columns of a table say when, judged by their names and their first rows."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,6 +11,7 @@ import numpy as np
 from .._columns.names import names_an_axis, names_times, words
 from .._columns.sample import FEWEST, MOSTLY, PARTS, Column, evenly_spaced, orders_rows, runs_one_way
 from .._formats.layout import DATE, NUMBER, TEXT, Layout, describe, is_counter
+from .._output.terminal import warn
 from .periods import counted
 from .spellings import ORDERS, is_date, iso
 
@@ -69,24 +69,21 @@ def find_when(layout: Layout, free: list[int], spare: bool, keyed: bool = False)
     for column in columns:
         dated = all(map(_DATE_LIKE.search, column.cells)) or column.spelling == "clock"
         if column.kind == TEXT and (column.named_as_time or dated or column.is_part("month")):
-            warnings.warn(
+            warn(
                 f"{describe(layout, column.place)} holds no dates in a known spelling, such as "
-                "2020-01-31, so rows are taken in the order of the file",
-                stacklevel=1,
+                "2020-01-31, so rows are taken in the order of the file"
             )
     if columns and columns[0].place == 0 and counts_rows(layout):
         if "ago" in columns[0].name.split():
-            warnings.warn(
+            warn(
                 f"rows are ordered by {describe(layout, 0)}, which puts the newest first; sort them "
-                "from the oldest on, and pass --date-column 0",
-                stacklevel=1,
+                "from the oldest on, and pass --date-column 0"
             )
         return When({"number": 0})
     if backward := next((column for column in columns if _direction(column) < 0), None):
-        warnings.warn(
+        warn(
             f"{describe(layout, backward.place)} counts down, as if the newest row came first, but rows "
-            "are taken in the order of the file; if so, name it with --date-column, or sort them",
-            stacklevel=1,
+            "are taken in the order of the file; if so, name it with --date-column, or sort them"
         )
     return None
 
@@ -119,10 +116,9 @@ def _warn_of_rivals(layout: Layout, best: When, candidates: list[When]) -> None:
     own = _direction(Column(layout, best.first))
     for when in candidates:
         if when.first not in best.columns.values() and own * _direction(Column(layout, when.first)) < 0:
-            warnings.warn(
+            warn(
                 f"rows are ordered by {describe(layout, best.first)}, but {describe(layout, when.first)}"
-                " runs the other way; choose with --date-column",
-                stacklevel=1,
+                " runs the other way; choose with --date-column"
             )
 
 

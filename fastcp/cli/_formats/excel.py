@@ -10,7 +10,7 @@ from typing import Any
 
 from .._columns.rows import Request, Rows, extra
 from .._columns.table import Table
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .layout import Record, layout_of
 from .source import Source, check_growth
 from .text import NO_NUMBERS, SAMPLE_LINES
@@ -30,10 +30,7 @@ def read_excel(source: Source, request: Request, stream: bool) -> Iterator[Rows]
     else:
         raise ValueError(NO_NUMBERS + ", and with the values of any formulas")
     if len(sheets) > 1:
-        warnings.warn(
-            f"reading the sheet {quoted(sheet.title)} of {_listed(sheets)}; choose one with --sheet",
-            stacklevel=1,
-        )
+        warn(f"reading the sheet {quoted(sheet.title)} of {_listed(sheets)}; choose one with --sheet")
     table = Table(layout, request, False)
     for line, row in rows:
         if line >= layout.sample[0][0]:

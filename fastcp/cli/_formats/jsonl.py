@@ -2,14 +2,13 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from .._columns.numbers import is_number
 from .._columns.rows import BadLine, Request, Rows
 from .._columns.table import Table
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .layout import NUMBER, Layout, named_layout
 from .lines import Lines
 from .text import NO_NUMBERS, SAMPLE_LINES, is_settled, longer
@@ -43,10 +42,9 @@ def read_jsonl(lines: Lines, request: Request, stream: bool, live: bool) -> Iter
             if not request.columns and not known.issuperset(cells):
                 for name in [name for name in cells if name not in known and is_number(cells[name])]:
                     known.add(name)
-                    warnings.warn(
+                    warn(
                         f"{quoted(name)} first comes in line {lines.taken}, and is left out; "
-                        "to use it, name it with --column",
-                        stacklevel=1,
+                        "to use it, name it with --column"
                     )
             if live and (lines.taken == last or (lines.taken > last and not lines.ready)):
                 yield

@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from .._columns.rows import BadLine, Request
 from .._columns.units import are_amounts, has_known_unit, split_unit
 from .._dates.spellings import is_date
 from .._dates.time_names import without_times
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 
 Record: TypeAlias = tuple[int, list[str]]
 
@@ -310,7 +309,7 @@ def _headers(rows: list[Record], kinds: list[str]) -> tuple[list[Record], int]:
                 return [rows[clean - 1]], clean
         if _is_numbered_header(rows):
             if rows[0][1][0]:
-                warnings.warn(f"line {rows[0][0]} is taken for pandas' column numbers", stacklevel=1)
+                warn(f"line {rows[0][0]} is taken for pandas' column numbers")
             return [], 1
         blank = (set(found(p, NUMBER)) == {MISSING} and DATE not in kinds for p in range(clean))
         data = (p for p, empty in enumerate(blank) if not is_title(p) and (empty or has_data(p)))
@@ -324,7 +323,7 @@ def _headers(rows: list[Record], kinds: list[str]) -> tuple[list[Record], int]:
         headers.sort(key=lambda header: (-len({c.strip() for c in header[1]} - {""}), -header[0]))
     elif len(headers) > 1:
         line, (cell, *_) = headers[0]
-        warnings.warn(f"line {line}, {quoted(cell)}, is taken for part of the header", stacklevel=1)
+        warn(f"line {line}, {quoted(cell)}, is taken for part of the header")
     start = named[-1] + 1
     while start < clean and not has_data(start) and DATE in kinds:
         if set(found(start, DATE)) != {MISSING} and any(map(str.isdigit, "".join(rows[start][1]))):

@@ -1,11 +1,11 @@
 """Reading the folder that pytest-benchmark fills with ``--benchmark-autosave``."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 from .._columns.rows import pandas
+from .._output.terminal import warn
 
 
 def read_saved_benchmarks(folder: Path) -> Any:
@@ -15,7 +15,7 @@ def read_saved_benchmarks(folder: Path) -> Any:
         try:
             runs.append(_read_run(path))
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            warnings.warn(f"{path} is no whole run of pytest-benchmark, and is left out", stacklevel=1)
+            warn(f"{path} is no whole run of pytest-benchmark, and is left out")
     rows = [row for _, own in sorted(runs, key=lambda run: run[0]) for row in own]
     if not rows:
         raise ValueError(

@@ -6,21 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ... import offline
 from ..._engine.backgrounds import FittedBackground
 from ..._engine.marginal.ranks import GAUSSIAN
-from ...offline import (
-    BumpResult,
-    CovarianceChangeResult,
-    MeanShiftResult,
-    OnsetResult,
-    Segmentation,
-    Segmentations,
-)
-from ...offline._result import _plain
+from ...offline import Segmentation, Segmentations
 from .._columns.rows import Rows
-from .._dates.clocks import as_clock
 from .._flags import in_flags
-from .terminal import as_text
+from .terminal import as_text, plain_label
 
 _LISTED = 4
 
@@ -41,9 +33,8 @@ def report(result: Any, rows: Rows, covariates: list[str], timed: bool) -> Itera
 def _findings(result: Any, rows: Rows, covariates: list[str], unit: str) -> Iterator[str]:
     yield from (_segmentation if isinstance(result, Segmentation) else _one_change)(result, rows)
     if not np.ndim(result.background.slope):
-        yield from _background(
-            result.background, covariates, "slope" in "".join(getattr(result, "kinds", ())), unit
-        )
+        bent = "slope" in "".join(getattr(result, "kinds", ()))
+        yield from _background(result.background, covariates, bent, unit)
     if getattr(result, "route", GAUSSIAN) != GAUSSIAN:
         yield f"the noise is not taken to be Gaussian (route: {result.route})"
     for caution in getattr(result, "cautions", ()):
@@ -53,22 +44,22 @@ def _findings(result: Any, rows: Rows, covariates: list[str], unit: str) -> Iter
 def _one_change(result: Any, rows: Rows) -> Iterator[str]:
     yield f"change detected: {'yes' if result.detected else 'no'} ({_p(result.pvalue)})"
     if result.index is None:
-        if isinstance(result, OnsetResult) and result.reason:
+        if isinstance(result, offline.OnsetResult) and result.reason:
             yield f"not located: {in_flags(result.reason)}"
         return
     place = ("at " if result.detected else "best candidate at ") + _place(rows, result.index)
-    if isinstance(result, MeanShiftResult):
+    if isinstance(result, offline.MeanShiftResult):
         yield place + (_interval(rows, *result.confidence_interval()) if result.detected else "")
         yield f"shift {result.shift:+.4g}, with standard error {result.shift_se:.3g}"
-    elif isinstance(result, BumpResult):
+    elif isinstance(result, offline.BumpResult):
         yield f"{place}, up to and including {_place(rows, result.stop - 1)}"
         yield f"height {result.height:+.4g}, with standard error {result.height_se:.3g}"
-    elif isinstance(result, OnsetResult):
+    elif isinstance(result, offline.OnsetResult):
         yield place
         side = "above" if result.alternative == "greater" else "below"
         gap = f", then at least {result.gap:.4g} {side} it" if result.gap > 0 else ""
         yield f"baseline {result.baseline:.6g}{gap}"
-    elif isinstance(result, CovarianceChangeResult):
+    elif isinstance(result, offline.CovarianceChangeResult):
         yield place
         yield f"standard deviation after over before: {result.scale:.3g}"
 
@@ -85,8 +76,7 @@ def long_lines(result: Segmentation | Segmentations, rows: Rows) -> Iterator[str
             rows.names[number if len(rows.names) > 1 else 0] for number in frame["channel"]
         ]
     for name in "channel", "label", "low_label", "high_label":
-        cells = (as_clock(_plain(cell)) for cell in frame[name])
-        frame[name] = [as_text(cell) if isinstance(cell, str) else cell for cell in cells]
+        frame[name] = [as_text(plain_label(cell)) for cell in frame[name]]
     yield from frame.to_csv(index=False, float_format="%.6g").splitlines()
 
 
@@ -152,8 +142,7 @@ def _p(value: float) -> str:
 
 
 def _label(rows: Rows, index: int) -> Any:
-    label = index if rows.labels is None else as_clock(_plain(rows.labels[index]))
-    return as_text(label) if isinstance(label, str) else label
+    return index if rows.labels is None else as_text(plain_label(rows.labels[index]))
 
 
 def _place(rows: Rows, index: int) -> str:

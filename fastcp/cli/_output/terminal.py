@@ -1,21 +1,31 @@
 """Writing lines that are safe to show, whatever a file or an argument held."""
 
+import re
 import sys
 import unicodedata
+import warnings
 from collections.abc import Iterator
-from typing import TextIO
+from typing import Any, TextIO
+
+from ...offline._result import _plain
 
 # Controls, direction overrides, lone surrogates, and separators of lines and paragraphs.
 _UNSAFE = "Cc", "Cf", "Cs", "Zl", "Zp"
 _LONGEST_QUOTE = _WIDEST = 40
+_DURATION = re.compile(r"(\d+) days (\d\d:\d\d:\d\d(?:\.\d+)?)")
 
 
-def say(text: str) -> None:
-    _write(text, sys.stdout)
+def say(*lines: str) -> None:
+    for line in lines:
+        _write(line, sys.stdout)
 
 
 def complain(text: str) -> None:
     _write(f"fastcp: {text}", sys.stderr)
+
+
+def warn(text: str) -> None:
+    warnings.warn(text, stacklevel=2)
 
 
 def quoted(text: str) -> str:
@@ -28,9 +38,20 @@ def visible(text: str) -> str:
     return "".join(ascii(c)[1:-1] if unicodedata.category(c) in _UNSAFE else c for c in text)
 
 
-def as_text(key: str) -> str:
-    """In quotes if it is empty, or would be a formula when pasted into a spreadsheet."""
+def as_text(key: Any) -> Any:
+    """Text is in quotes if it is empty, or would be a formula when pasted into a spreadsheet."""
+    if not isinstance(key, str):
+        return key
     return repr(key) if key[:1] in "=+-@" else visible(key)
+
+
+def plain_label(label: Any) -> Any:
+    """For JSON, also in a list, and with pandas' "0 days 09:30:00" as 09:30:00."""
+    if isinstance(label := _plain(label), list):
+        return list(map(plain_label, label))
+    if not (isinstance(label, str) and (match := _DURATION.fullmatch(label))):
+        return label
+    return match[2] + f" on day {int(match[1]) + 1}" * (match[1] != "0")
 
 
 def aligned(rows: list[list[str]]) -> Iterator[str]:

@@ -1,14 +1,12 @@
 """Alarms as lines of output, which are owed until they have been written."""
 
 import json
-import math
 import sys
 from typing import Any
 
 from ...offline._result import _plain
 from ...online import MeanAlarm
-from .._dates.clocks import as_clock
-from .._output.terminal import as_text, say
+from .._output.terminal import as_text, plain_label, say
 
 
 class Outbox:
@@ -17,11 +15,9 @@ class Outbox:
     def __init__(self, owed: list[list[str]], as_json: bool) -> None:
         self._owed, self._as_json, self.delivered = owed, as_json, 0
 
-    def add(
-        self, alarm: Any, labels: tuple[Any, Any], line: int | None, name: str, several: bool
-    ) -> None:
-        """`labels` are those of its time and its index. The `name` is shown if there are `several`."""
-        rang, began = map(_spelt, labels)
+    def add(self, alarm: Any, name: str, several: bool, line: int | None = None, *labels: Any) -> None:
+        """The `name` is shown if there are `several`. `labels` stand in for those of the alarm."""
+        rang, began = map(_spelt, labels or (alarm.time_label, alarm.label))
         fields, what, detail = alarm._asdict(), "change", ""
         if isinstance(alarm, MeanAlarm):
             missing = alarm.kind == "missing"
@@ -29,10 +25,7 @@ class Outbox:
             what, detail = ("no values", "") if missing else (what, f", shift {alarm.shift:+.4g}")
             detail += f" in {as_text(name)}" * several
             detail += "" if missing else f", expected {alarm.expected:.4g}"
-        fields = {
-            key: None if isinstance(v, float) and not math.isfinite(v) else v
-            for key, v in fields.items()
-        }
+        fields = {key: _plain(value) for key, value in fields.items()}
         record = json.dumps(fields | {"time_label": rang, "label": began, "line": line})
         rang, began = ("" if label is None else f", {label}" for label in (rang, began))
         where = "" if line is None else f" (line {line})"
@@ -53,6 +46,6 @@ class Outbox:
 
 
 def _spelt(label: Any) -> Any:
-    label = None if label is None else as_clock(_plain(label))
+    label = plain_label(label)
     # Or its spelling would depend on the other times that came in its block.
     return int(label) if isinstance(label, float) and label.is_integer() else label

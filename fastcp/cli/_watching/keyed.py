@@ -12,7 +12,7 @@ from ...online import MeanMonitor
 from ...online._means.clock import read_dates
 from ...online._storage import Saved
 from .._columns.rows import Rows, joined, pandas
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .alarms import Outbox
 from .progress import Progress
 
@@ -94,12 +94,11 @@ class Keyed:
         monitor, name = None, quoted(", ".join(key))
         with warnings.catch_warnings(record=True) as caught:
             try:
-                frame = pandas().DataFrame(rows.values, rows.labels, rows.names)
-                monitor = MeanMonitor(frame, **self.options)
+                monitor = MeanMonitor(rows.frame(), **self.options)
             except ValueError as error:
-                warnings.warn(f"it is not watched until its next rows train it: {error}", stacklevel=1)
+                warn(f"it is not watched until its next rows train it: {error}")
         for warning in caught:
-            warnings.warn(f"{name}: {warning.message}", stacklevel=1)
+            warn(f"{name}: {warning.message}")
         return monitor
 
     def _silences(self, waited: float) -> list[tuple[tuple[str, ...], MeanMonitor, float]]:
@@ -169,7 +168,7 @@ def dated_update(monitor: Any, rows: Rows) -> Any:
 
 def _announce(outbox: Outbox, key: tuple[str, ...], alarm: Any, line: int | None, width: int) -> None:
     name = ", ".join([*key, *[alarm.name or ""] * (width > 1)])
-    outbox.add(alarm, (alarm.time_label, alarm.label), line, name, several=True)
+    outbox.add(alarm, name, True, line)
 
 
 def _waiting(saved: Saved, training: int) -> Rows:

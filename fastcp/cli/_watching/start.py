@@ -5,6 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -15,21 +16,17 @@ from ...noise import fit_noise
 from ...online import BayesianMonitor, CovarianceMonitor, MeanMonitor
 from ...online._means.reading import gap_in_seconds
 from .. import _flags
-from .._columns.rows import Rows, joined, pandas
+from .._columns.rows import Rows, joined
+from .._output.terminal import warn
 from .keyed import Keyed
 from .progress import Progress
 
 _TRAINING, _TRAINING_TURNS = 200, 3
-_KINDS = {
-    BayesianMonitor: "bayesian",
-    CovarianceMonitor: "covariance",
-    MeanMonitor: "mean",
-    Keyed: "mean",
-}
+_KINDS: dict[type, str] = {BayesianMonitor: "bayesian", CovarianceMonitor: "covariance"}
 
 
 def kind_of(monitor: Any) -> str:
-    return _KINDS[type(monitor)]
+    return _KINDS.get(type(monitor), "mean")
 
 
 def chosen_kind(arguments: argparse.Namespace) -> str | None:
@@ -87,16 +84,16 @@ def start_monitor(
             "lower --training, or give --noise"
         )
     rows = joined(seen)
-    progress.take(rows[:wanted])
-    training, rest = rows.values[:wanted], chain([rows[wanted:]], blocks)
+    training, rest = rows[:wanted], chain([rows[wanted:]], blocks)
+    progress.take(training)
     if kind == "mean":
-        return MeanMonitor(_named(rows[:wanted]), **options), rest
-    if len(rows.names) > 1 or kind == "covariance":
-        return CovarianceMonitor(
-            _undated(rows[:wanted]) if is_headed(rows) else training, **options
-        ), rest
+        named = rows.lines is not None and len(rows.names) > 1
+        return MeanMonitor(training.frame() if named else training.data(), **options), rest
+    if len(rows.names) > 1 or kind == "covariance":  # a stream counts as it comes, in training too
+        undated = replace(training, labels=None).frame() if is_headed(rows) else training.values
+        return CovarianceMonitor(undated, **options), rest
     try:
-        noise = fit_noise(training[:, 0])
+        noise = fit_noise(training.values[:, 0])
     except ValueError as error:
         raise ValueError(
             f"cannot learn the noise ({error}); raise --training, or give --noise"
@@ -126,29 +123,14 @@ def warn_of_ignored(saved: Any, arguments: argparse.Namespace) -> None:
         else:
             differs = name not in _flags.MONITORS[kind] or not saved._was_given(name, value)
         if differs:
-            warnings.warn(
+            warn(
                 f"{_flags.flag(name)} is ignored, as the monitor in {arguments.state} keeps its own "
-                "settings; name a new --state to change them",
-                stacklevel=1,
+                "settings; name a new --state to change them"
             )
 
 
 def _options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = _flags.given(arguments, chain(*_flags.MONITORS.values()))
-    if len(options.get("period", ())) == 1:
-        options["period"] = options["period"][0]
-    return options
-
-
-def _named(rows: Rows) -> Any:
-    if rows.lines is None or len(rows.names) == 1:
-        return rows.data()
-    return pandas().DataFrame(rows.values, rows.labels, rows.names)
-
-
-def _undated(rows: Rows) -> Any:
-    """A stream counts as it comes, in training too."""
-    return pandas().DataFrame(rows.values, columns=rows.names)
+    return _flags.given(arguments, chain(*_flags.MONITORS.values()))
 
 
 def is_headed(rows: Rows) -> bool:

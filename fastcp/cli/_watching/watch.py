@@ -57,8 +57,7 @@ class Watch:
                 self.monitor.ring_overdue(waited, self._outbox)
             else:
                 for alarm in self.monitor._ring_overdue(waited):
-                    labels = alarm.time_label, alarm.label
-                    self._outbox.add(alarm, labels, None, alarm.name or "", self.monitor._width > 1)
+                    self._outbox.add(alarm, alarm.name or "", self.monitor._width > 1)
         self._outbox.deliver()
 
     def _update(self, rows: Rows) -> ValueError | None:
@@ -77,13 +76,9 @@ class Watch:
                 self._labels.popleft()
         for alarm in update.alarms:
             line = None if rows.lines is None else int(rows.lines[alarm.time - start])
-            labels = (
-                self._label(alarm.time, None),
-                self._label(alarm.index, getattr(alarm, "label", None)),
-            )
-            self._outbox.add(
-                alarm, labels, line, rows.names[getattr(alarm, "stream", 0)], len(rows.names) > 1
-            )
+            began = self._label(alarm.index, getattr(alarm, "label", None))
+            name, several = rows.names[getattr(alarm, "stream", 0)], len(rows.names) > 1
+            self._outbox.add(alarm, name, several, line, self._label(alarm.time, None), began)
         return None
 
     def _label(self, position: int, otherwise: Any) -> Any:
