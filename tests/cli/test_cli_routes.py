@@ -82,7 +82,8 @@ def outcome(blocks):
 def both_ways(tmp_path, monkeypatch):
     """The outcomes with the fast parser and without it, and the rows that it took."""
     monkeypatch.setattr(source, "_CHUNK", 256)
-    monkeypatch.setattr(numbers, "_JUDGED", 20)
+    for module in numbers, text:
+        monkeypatch.setattr(module, "JUDGED", 20)
     for name, value in {"SAMPLE_LINES": 30, "_FIRST_BLOCK": 1024, "_LARGEST_BLOCK": 4096}.items():
         monkeypatch.setattr(text, name, value)
     path, fast = tmp_path / "long.csv", text.add_block

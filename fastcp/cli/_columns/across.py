@@ -1,6 +1,7 @@
 """A table with a column for each time, and a row for each series or for each year."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,9 @@ from .._dates.labels import LabelReader
 from .._dates.spellings import is_date
 from .._dates.time_names import parts_of_a_year, time_in, time_names, times_in
 from .._dates.when import When, find_when
-from .._formats.layout import DATE, NUMBER, TEXT, Layout, describe
+from .._formats.layout import DATE, NUMBER, TEXT, Layout
 from .._output.terminal import warn
-from .numbers import NumberReader, is_number
+from .numbers import is_number
 from .rows import BadLine, Request, Rows, pandas
 from .sample import Column
 
@@ -40,12 +41,9 @@ def across(layout: Layout, request: Request, keys: list[int]) -> tuple[list[int]
         )
     for column in others:
         if column > times[-1] and layout.kinds[column] == NUMBER and column not in keys:
-            warn(f"{describe(layout, column)} is named for no time, and is left out")
-    reader, labels = _labels(names, request)
-    if not (kept := reader.selected(labels, request)).size:
-        raise ValueError("no column lies between --start and --end")
+            warn(f"{layout.describe(column)} is named for no time, and is left out")
     naming = [column for column in others if column < times[0] or layout.kinds[column] == TEXT]
-    return [times[place] for place in kept], keys or naming
+    return [times[place] for place in _labels(names, request)[1]], keys or naming
 
 
 def _by_year(layout: Layout, request: Request, keys: list[int]) -> tuple[list[int], list[int]] | None:
@@ -57,58 +55,47 @@ def _by_year(layout: Layout, request: Request, keys: list[int]) -> tuple[list[in
     return parts, [*keys, years[0]]
 
 
-def _year_by_year(rows: Rows, request: Request) -> Rows:
-    """The rows of `_by_year`, one after another."""
-    years, keys = rows.keys.iloc[:, -1], rows.keys.iloc[:, :-1]
-    if not request.by and years.duplicated().any():
-        raise ValueError("a year has several rows; name the column that tells them apart with --by")
-    periods = [f"{year.removesuffix('.0')} {name}" for year in years for name in rows.names]
-    reader, labels = _labels(periods, request, "the years")
-    kept = reader.selected(labels, request)
-    if not kept.size:
-        raise ValueError("no cell lies between --start and --end")
-    kept = kept[np.argsort(labels[kept], kind="stable")]
-    owners = kept // len(rows.names)
-    keys = keys.iloc[owners].reset_index(drop=True) if request.by else None
-    lines = np.asarray(rows.lines)[owners]
-    return Rows(rows.values.reshape(-1, 1)[kept], ["values"], labels[kept], lines, keys=keys)
-
-
 def lengthened(rows: Rows, request: Request) -> Rows:
     """As a long table, if `rows` are those that `across` chose."""
     if not rows.across:
         return rows
+    (count, width), keys, lines = rows.values.shape, rows.keys, np.asarray(rows.lines)
     if parts_of_a_year(rows.names) and not any(times_in(rows.names)):
-        return _year_by_year(rows, request)
-    count, width = rows.values.shape
-    keys, lines = rows.keys, np.arange(1, count + 1) if rows.lines is None else rows.lines
-    if not request.by and not keys.empty:
-        unique = [place for place in range(keys.shape[1]) if keys.iloc[:, place].is_unique]
-        keys = keys.iloc[:, unique[:1] or np.flatnonzero(keys.nunique() > 1)]
-    if keys.empty or keys.duplicated().any():
-        keys = pandas().concat([keys, pandas().DataFrame({"line": list(map(str, lines))})], axis=1)
-    owners, labels = np.repeat(np.arange(count), width), _labels(rows.names, request)[1]
+        years, keys = keys.iloc[:, -1], keys.iloc[:, :-1] if request.by else None
+        if not request.by and years.duplicated().any():
+            raise ValueError("a year has several rows; name the column that tells them apart with --by")
+        periods = [f"{year.removesuffix('.0')} {name}" for year in years for name in rows.names]
+        labels, kept = _labels(periods, request, "the years")
+        kept = kept[np.argsort(labels[kept], kind="stable")]
+    else:
+        if not request.by and not keys.empty:
+            unique = [place for place in range(keys.shape[1]) if keys.iloc[:, place].is_unique]
+            keys = keys.iloc[:, unique[:1] or np.flatnonzero(keys.nunique() > 1)]
+        if keys.empty or keys.duplicated().any():
+            keys = pandas().concat([keys, pandas().DataFrame({"line": list(map(str, lines))})], axis=1)
+        kept = np.arange(count * width)
+        labels = _labels(rows.names, request)[0][kept % width]
+    keys = None if keys is None else keys.iloc[kept // width].reset_index(drop=True)
     return Rows(
-        rows.values.reshape(-1, 1),
-        ["values"],
-        labels[np.tile(np.arange(width), count)],
-        lines[owners],
-        keys=keys.iloc[owners].reset_index(drop=True),
+        rows.values.reshape(-1, 1)[kept], ["values"], labels[kept], lines[kept // width], keys=keys
     )
 
 
-def _labels(names: list[str], request: Request, place: str = "the header") -> tuple[LabelReader, Any]:
-    """The header is read as if it were a column."""
+def _labels(names: list[str], request: Request, place: str = "the header") -> tuple[Any, Any]:
+    """The header is read as if it were a column. With it come the places from --start to --end."""
     cells = [time or name for time, name in zip(times_in(names), names, strict=True)]
     kind = NUMBER if is_number(cells[0]) else DATE if is_date(cells[0]) else TEXT
     layout = Layout(",", [["time"]], [kind], [(1, [cell]) for cell in cells])
     when = When({Column(layout, 0).spelling or "date": 0})
-    reader = LabelReader(layout, when, request.date_order, NumberReader(".", ",", ()))
-    reader.name = place
+    reader = LabelReader(layout, when, replace(request, decimal="."), False)
+    reader.name, lines = place, np.arange(len(cells))
     try:
-        labels = reader.read({0: cells}, np.ones(len(cells), int))
+        reader.add({0: np.array(cells, object)}, lines)
+        labels = reader.read(lines)
     except BadLine as error:
-        raise ValueError(str(error).partition(": ")[2]) from None
+        raise ValueError(error.fault) from None
     if labels.dtype.kind == "m":
         labels = pandas().Index(past_midnights(labels.to_numpy()))
-    return reader, labels
+    if not (kept := reader.selected(labels, request)).size:
+        raise ValueError(f"no time in {place} lies between --start and --end")
+    return labels, kept

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from .._dates.periods import folded
 from .._dates.when import When, counts_rows, find_when, named_when, restating
-from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
-from .._output.terminal import quoted, warn
+from .._formats.layout import MISSING, NUMBER, TEXT, Layout
+from .._output.terminal import listing, quoted, warn
 from .across import across
 from .keys import advice, numeric_key, suspects
 from .names import names_times
 from .rows import Request
 
-_LISTED = 8
+_MANY = 8
 _HASH = re.compile(r"[0-9a-f]{6,64}")
 _LABEL_NAME = re.compile(
     r"(?i)(git.?)?(commit|sha|hash|rev|revision|version|build|tag)(.?(id|sha|hash))?"
@@ -32,8 +32,8 @@ class Columns(NamedTuple):
     suspects: list[int]
     when: When | None
     across: bool = False
-    # One of text that labels the rows, where none says when.
-    label: int | None = None
+    # At most one of text that labels the rows, where none says when.
+    labels: Sequence[int] = ()
 
 
 def choose_columns(layout: Layout, request: Request) -> Columns:
@@ -44,26 +44,26 @@ def choose_columns(layout: Layout, request: Request) -> Columns:
     if turned := across(layout, request, keys):
         return Columns(turned[0], [], turned[1], [], None, across=True)
     free = [column for column in range(width) if column not in chosen + drivers + keys]
-    when = label = None
+    when, labels = None, []
     if request.date_column is None:
         spare = bool(chosen) or sum(layout.kinds[column] == NUMBER for column in free) > 1
         when = find_when(layout, free, spare, bool(keys))
     elif request.date_column != "0":
         named = find_columns([request.date_column], headers, width)
         if request.by is not None and len(named) == 1 and _holds_labels(layout, named[0], named=True):
-            label = named[0]
+            labels = named
         else:
             when = named_when(layout, named, free)
     if when is None and request.date_column is None and request.by is not None:
-        label = next((column for column in free if _holds_labels(layout, column, named=False)), None)
-    times = [column for column in (when.columns.values() if when else [label]) if column is not None]
+        labels = [column for column in free if _holds_labels(layout, column, named=False)][:1]
+    times = list(when.values()) if when else labels
     if set(keys) & {*chosen, *drivers, *times}:
         raise ValueError("a column of --by is also named by another flag; name each once")
     free = [column for column in free if column not in times]
     series = chosen or _data(layout, request, free, times)
     free = [column for column in free if [column] != series and request.date_column != "0"]
     doubted = [] if request.repeats else suspects(layout, free)
-    return Columns(series, drivers, keys, doubted, when, label=label)
+    return Columns(series, drivers, keys, doubted, when, labels=labels)
 
 
 def _holds_labels(layout: Layout, column: int, named: bool) -> bool:
@@ -73,9 +73,8 @@ def _holds_labels(layout: Layout, column: int, named: bool) -> bool:
     cells, name = layout.cells(column), layout.name(column)
     if all(map(_HASH.fullmatch, cells)) or _LABEL_NAME.fullmatch(name):
         return len(set(cells)) > 1
-    return named and not (
-        names_times(name) or any(re.search(r"\d[-/.:]\d|\d{4}", cell) for cell in cells)
-    )
+    dated = names_times(name) or any(re.search(r"\d[-/.:]\d|\d{4}", cell) for cell in cells)
+    return named and not dated
 
 
 def _data(layout: Layout, request: Request, free: list[int], times: list[int]) -> list[int]:
@@ -88,22 +87,20 @@ def _data(layout: Layout, request: Request, free: list[int], times: list[int]) -
     if len(again := restating(layout, numeric, bool(times))) < len(numeric):
         for column in again:
             numeric.remove(column)
-            warn(f"{describe(layout, column)} only counts the time or the rows, and is left out")
+            warn(f"{layout.describe(column)} only counts the time or the rows, and is left out")
     if len(numeric) > 1 and not request.several:
         hint = ", or pass --decimal , if each line is one number" * (
             layout.kinds == [NUMBER] * 2 and layout.separator == "," and not layout.headers
         )
         if not request.by and (key := numeric_key(layout, numeric, times)) is not None:
-            hint += (
-                f". If {describe(layout, key)} names several series: {advice(layout, request, [key])}"
-            )
-        elif not times and len(numeric) >= max(_LISTED, len(layout.sample)):
+            hint += f". If {layout.describe(key)} names several series: {advice(layout, request, [key])}"
+        elif not times and len(numeric) >= max(_MANY, len(layout.sample)):
             hint += ". If each row is a series, head the columns with their times, or transpose it"
         listed = _listing(numeric, layout.headers)
         raise ValueError(f"several columns hold numbers ({listed}); choose one with --column{hint}")
     for column, kind in enumerate(layout.kinds):
         if kind == MISSING and layout.name(column):
-            warn(f"{describe(layout, column)} starts empty, and is left out")
+            warn(f"{layout.describe(column)} starts empty, and is left out")
     return numeric
 
 
@@ -139,12 +136,9 @@ def find_covariates(
 ) -> list[int]:
     drivers = find_columns(request.covariates, headers, width)
     if len({*chosen, *drivers}) < len({*chosen}) + len(drivers):
-        raise ValueError(
-            "a column of --covariates is also a --column, or is given twice; name each once"
-        )
+        raise ValueError("a column of --covariates is also a --column, or comes twice; name each once")
     return drivers
 
 
 def _listing(columns: Sequence[int], headers: Sequence[Sequence[str]]) -> str:
-    shown = [f"{c + 1} {quoted(headers[0][c])}" if headers else str(c + 1) for c in columns[:_LISTED]]
-    return ", ".join(shown) + ", ..." * (len(columns) > _LISTED)
+    return listing(f"{c + 1} {quoted(headers[0][c])}" if headers else str(c + 1) for c in columns)

@@ -1,9 +1,8 @@
 """Telling that a table holds several series, and which columns name them."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..._core.time.times import is_monotonic
 from ..._core.types import Integers
 from .._formats.layout import DATE, NUMBER, TEXT, Layout
 from .._output.terminal import warn
+from .cells import codes_of
 from .rows import Request, pandas
 from .sample import Column
 
@@ -23,6 +23,8 @@ _KEY_NAME = re.compile(
 _PART_OF_THE_TIME = re.compile(
     r"((week)?day|week|month|quarter|season|half|hour|(settlement )?period)( name| id)?"
 )
+# The group of each row by a column, or of so many first rows.
+Groups = Callable[..., Integers]
 _MOST_SUSPECTS, _MOST_KEYS = 6, 3
 # A series has at least this many rows.
 _SHORTEST = 3
@@ -55,51 +57,41 @@ def numeric_key(layout: Layout, numeric: Sequence[int], when: Sequence[int]) -> 
     return None
 
 
-def codes_of(columns: Sequence[Any]) -> Integers:
-    """A number for each row, from 0 in order of appearance, which equal rows share."""
-    codes = pandas().factorize(columns[0])[0]
-    for column in columns[1:]:
-        more = pandas().factorize(column)[0]
-        codes = pandas().factorize(codes * (more.max() + 1) + more)[0]
-    return codes
-
-
-def likely_keys(layout: Layout, ticks: np.ndarray, cells: Mapping[int, Any]) -> list[int]:
-    """The fewest columns that part the rows into series which overlap in time."""
-    if keys := keys_of_repeats(ticks, cells):
-        return keys
-    columns = [Column(layout, place) for place in cells]
+def likely_keys(layout: Layout, ticks: np.ndarray, places: list[int], groups_in: Groups) -> list[int]:
+    """The fewest columns that part the rows into series which overlap in time, though few repeat."""
+    columns = [Column(layout, place) for place in places]
     if is_monotonic(ticks):
-        return [c.place for c in columns if _takes_turns(c, ticks, cells[c.place])][:1]
+        return [c.place for c in columns if _takes_turns(c, ticks, groups_in(c.place, 1000))][:1]
     # Their names allow for a short series, and for repeats within each, as when clocks go back.
     repeats = ticks.size - np.unique(ticks).size
     for place in (c.place for c in columns if repeats >= _SHORTEST and _KEY_NAME.fullmatch(c.name)):
-        groups = codes_of([np.asarray(cells[place], object)])
+        groups = groups_in(place)
         left_over = ticks.size - 1 - codes_of([groups, ticks]).max()
         if groups.max() < ticks.size / _SHORTEST and 3 * left_over <= repeats:
             return [place]
-    return next((keys for keys, groups in _groupings(cells) if _overlap_in_order(groups, ticks)), [])
+    groupings = _groupings(places, groups_in)
+    return next((keys for keys, groups in groupings if _overlap_in_order(groups, ticks)), [])
 
 
-def keys_of_repeats(ticks: np.ndarray, cells: Mapping[int, Any]) -> list[int]:
+def keys_of_repeats(ticks: np.ndarray, places: list[int], groups_in: Groups) -> list[int]:
     """The fewest columns that tell apart the rows which share a time, if many do."""
     n = ticks.size
     ordered = ticks if is_monotonic(ticks) else np.sort(ticks)
     repeats = np.count_nonzero(ordered[1:] == ordered[:-1])
     if repeats >= max(_LEFT_OVER * n, _SHORTEST):
-        for keys, groups in _groupings(cells):
+        for keys, groups in _groupings(places, groups_in):
             if n - 1 - codes_of([groups, ticks]).max() <= _LEFT_OVER * repeats:
                 return keys
     return []
 
 
-def _groupings(cells: Mapping[int, Any]) -> Iterator[tuple[list[int], Integers]]:
+def _groupings(places: list[int], groups_in: Groups) -> Iterator[tuple[list[int], Integers]]:
     """Each few columns that could be the keys, and the group that they give each row."""
 
     def parts(groups: Integers) -> bool:
         return bool(1 < groups.max() + 1 <= groups.size / _SHORTEST)
 
-    codes = {column: codes_of([np.asarray(own, object)]) for column, own in cells.items()}
+    codes = {column: groups_in(column) for column in places}
     useful = [column for column in codes if parts(codes[column])]
     for size in range(1, _MOST_KEYS + 1):
         for columns in combinations(useful, size):
@@ -115,9 +107,8 @@ def _overlap_in_order(groups: Integers, ticks: np.ndarray) -> bool:
     return bool(((steps > 0).all() or (steps < 0).all()) and covering.mean() > 0.5)
 
 
-def _takes_turns(column: Column, ticks: np.ndarray, cells: Any) -> bool:
+def _takes_turns(column: Column, ticks: np.ndarray, groups: Integers) -> bool:
     """Whether series with times of their own are interleaved. Weekdays take turns too, but evenly."""
-    groups = codes_of([np.asarray(cells[:1000], object)])
     count, named = groups.max() + 1, bool(_KEY_NAME.fullmatch(column.name))
     if count > groups.size / _SHORTEST or np.count_nonzero(np.bincount(groups) >= _SHORTEST) < 2:
         return False
@@ -154,10 +145,6 @@ def advice(layout: Layout, request: Request, keys: Sequence[int]) -> str:
     if request.by is None:
         return "name their column with --by, or give each a column of its own"
     names = [layout.name(key) for key in keys]
-    plain = [
-        name if re.fullmatch(r"\w*[^\W\d]\w*", name) else key + 1
-        for key, name in zip(keys, names, strict=True)
-    ]
-    return "for a result for each, pass " + (
-        " ".join(f"--by {n}" for n in plain) or "--by with the column that names them"
-    )
+    plain = (n if re.fullmatch(r"\w*[^\W\d]\w*", n) else k + 1 for k, n in zip(keys, names, strict=True))
+    flags = " ".join(f"--by {name}" for name in plain) or "--by with the column that names them"
+    return f"for a result for each, pass {flags}"

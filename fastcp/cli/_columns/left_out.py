@@ -3,13 +3,18 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 
+import numpy as np
+
+from ..._core.types import Integers
 from .._dates.spellings import is_date
 from .._dates.when import counts_rows
-from .._formats.layout import MISSING, NUMBER, TEXT, Layout, describe
+from .._formats.layout import MISSING, TEXT, Layout
 from .._output.terminal import quoted, warn
 from .missing import is_missing
 from .numbers import is_number
 
+# It gives some rows of a part whole, by their places from 0.
+RowsAt = Callable[[Sequence[int]], list[list[str]]]
 _MOST_ROWS = 1000
 # A number with trimmings, as in <0.5, 12.3* or 7 (est.)
 _NEARLY = re.compile(
@@ -26,53 +31,35 @@ class LeftOut:
 
     def __init__(self, layout: Layout, used: Collection[int]) -> None:
         self._layout, self._stride = layout, 1
-        self._rows: dict[int, list[str]] = {}
+        self._rows: list[tuple[int, list[str]]] = []
         # One that has a name and starts empty has been announced.
         self._columns = [
             column
             for column, kind in enumerate(layout.kinds)
             if column not in used and (kind == TEXT or (kind == MISSING and not layout.name(column)))
         ]
-        if (
-            layout.kinds[0] == NUMBER
-            and 0 not in used
-            and counts_rows(layout)
-            and not _ROW_NUMBER.fullmatch(layout.name(0))
-        ):
-            warn(f"{describe(layout, 0)} goes in equal steps, and is left out")
+        if 0 not in used and counts_rows(layout) and not _ROW_NUMBER.fullmatch(layout.name(0)):
+            warn(f"{layout.describe(0)} goes in equal steps, and is left out")
 
-    def see(self, line: int, row: list[str]) -> None:
-        if self._columns and line % self._stride == 0:
-            self._thin(line)
-            self._rows[line] = row
-
-    def see_block(
-        self, first: int, count: int, rows: Callable[[Sequence[int]], list[list[str]]]
-    ) -> None:
+    def see(self, lines: Integers, rows: RowsAt) -> None:
         if self._columns:
-            self._thin(first + count - 1)
-            places = range(-first % self._stride, count, self._stride)
-            self._rows.update(zip((first + place for place in places), rows(places), strict=True))
+            while lines[-1] > _MOST_ROWS * self._stride:
+                self._stride *= 3  # an even stride would miss one of two rows that alternate
+            places = np.flatnonzero(lines % self._stride == 0).tolist()
+            self._rows += zip(lines[places].tolist(), rows(places), strict=True)
+            self._rows = [(line, row) for line, row in self._rows if line % self._stride == 0]
 
-    def warn(self, lines: int) -> None:
-        """Once, after so many lines."""
-        self._thin(lines)
-        rows = [row for line, row in self._rows.items() if line % self._stride == 0]
+    def announce(self) -> None:
+        """Once."""
         for column in self._columns:
-            cells = [
-                row[column].strip() for row in rows if column < len(row) and not is_missing(row[column])
-            ]
+            own = (row[column].strip() for _, row in self._rows if column < len(row))
+            cells = [cell for cell in own if not is_missing(cell)]
             nearly = sum(is_number(c) or bool(_NEARLY.fullmatch(c) and not is_date(c)) for c in cells)
             if nearly > len(cells) / 2:
                 odd = next((cell for cell in cells if not is_number(cell)), None)
                 cause = "it starts without any" if odd is None else f"it has cells such as {quoted(odd)}"
                 warn(
-                    f"{describe(self._layout, column)} is mostly numbers, but is left out, as {cause}; "
+                    f"{self._layout.describe(column)} is mostly numbers, but is left out, as {cause}; "
                     "to use it, name it with --column" + " and keep only its numbers" * bool(odd)
                 )
         self._columns = []
-
-    def _thin(self, line: int) -> None:
-        while line > _MOST_ROWS * self._stride:
-            self._stride *= 3  # an even stride would miss one of two rows that alternate
-            self._rows = {at: row for at, row in self._rows.items() if at % self._stride == 0}

@@ -35,6 +35,10 @@ class Request:
     # Whether a series may have several rows at one time, as a benchmark has repeats.
     repeats: bool = False
 
+    @property
+    def bounded(self) -> bool:
+        return self.start is not None or self.end is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -96,7 +100,7 @@ class BadLine(ValueError):
 
     def __init__(self, line: int, fault: str) -> None:
         super().__init__(f"line {line}: {fault}")
-        self.line = line
+        self.line, self.fault = line, fault
 
 
 def pandas() -> Any:

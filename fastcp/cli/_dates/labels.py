@@ -3,19 +3,19 @@
 import contextlib
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from ..._core.types import Integers
-from .._columns.cells import Cells, as_cells, filled_down
-from .._columns.keys import codes_of
+from .._columns.cells import Part, codes_of, filled_down, texts
 from .._columns.numbers import NumberReader, number
 from .._columns.rows import BadLine, Request, pandas
 from .._columns.sample import PARTS, Column
-from .._formats.layout import NUMBER, Layout, describe
+from .._formats.layout import NUMBER, Layout
 from .._output.terminal import quoted, warn
 from .anchors import find_anchors
 from .clocks import as_durations, clock_seconds
@@ -24,9 +24,6 @@ from .spellings import DateReader, within
 from .stamps import are_serials, epoch_unit, from_epoch, from_serials, packing_of, strays
 from .when import When
 
-CellsByColumn: TypeAlias = Mapping[int, Sequence[str]]
-
-_RUNS_AT_A_TIME = 256
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _MARKS = {"half": "H", "weekday": "D", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
 
@@ -34,11 +31,15 @@ _MARKS = {"half": "H", "weekday": "D", "quarter": "Q", "month": "M", "week": "W"
 class LabelReader:
     """The first rows settle the spelling, so that every block of a stream is read alike."""
 
-    def __init__(self, layout: Layout, when: When, order: str | None, numbers: NumberReader) -> None:
-        self._columns, self._numbers, self._dates = when.columns, numbers, DateReader(order)
-        self._role, first = next(iter(when.columns)), Column(layout, when.first)
-        self._header = first.header if len(when.columns) == 1 or self._role != "year" else "date"
-        self.name = " with ".join(describe(layout, column) for column in when.columns.values())
+    def __init__(self, layout: Layout, when: When, request: Request, live: bool) -> None:
+        self._columns, self._dates, self._late = (
+            when,
+            DateReader(request.date_order),
+            layout.serial_offset,
+        )
+        self._role, first = next(iter(when)), Column(layout, when.first)
+        self._header = first.header if len(when) == 1 or self._role != "year" else "date"
+        self.name = " with ".join(layout.describe(column) for column in when.values())
         self._zones: list[Any] = []
         self._year, self._opening = "", _opening(layout, when)
         if self._opening and first.kind == NUMBER:
@@ -46,9 +47,11 @@ class LabelReader:
                 f"the years of {self.name} open in {self._opening[0]} {self._opening[1]}; each is "
                 "taken to start in the calendar year that it names"
             )
-        weekdays = layout.cells(when.columns["weekday"]) if "weekday" in when.columns else []
+        weekdays = layout.cells(when["weekday"]) if "weekday" in when else []
         self._first_weekday = int("0" not in weekdays)
-        plain = self._role == "number"
+        plain, every_row = self._role == "number", replace(request, omit=True, missing=())
+        self.numbers = NumberReader(layout, when.first, every_row, live) if plain else None
+        self.clear()
         self._packing = first.packing if self._role == "packed" else None
         self._unit = epoch_unit(first.values, first.name) if plain else None
         self._serial = plain and are_serials(first.values) and first.stamped
@@ -60,17 +63,37 @@ class LabelReader:
                 "dates, name the column 'date'"
             )
 
-    def read(self, cells: CellsByColumn, lines: Integers) -> Any:
-        own = {role: cells[column] for role, column in self._columns.items()}
-        if self._role == "year":  # a table for the eye names each only once
-            own["year"] = filled_down(own["year"], self._year)
-            self._year = own["year"][-1]
-        if self._role == "number":
-            labels = self._from_numbers(own["number"], lines)
-        elif self._role == "date" and own.keys() <= {"date", "clock"}:
-            labels = self._from_dates(own, lines)
+    def clear(self) -> None:
+        """Forget the rows that were added."""
+        # The numbers or dates of each part, or else its nanoseconds from its anchors.
+        self._parts: list[Any] = []
+        self._anchors: list[Integers] = []
+        self._cells: dict[str, list[str]] = {role: [] for role in self._columns}
+
+    def add(self, parts: Mapping[int, Part], lines: Integers) -> None:
+        first, *others = own = [parts[column] for column in self._columns.values()]
+        dated = self._role == "date" and self._columns.keys() <= {"date", "clock"}
+        if self.numbers:
+            self._parts.append(self._as_numbers(first, lines, self.numbers))
+        elif dated and first.dtype.kind == "M" and not others and not first.hasnans:
+            self._parts.append(first)
         else:
-            labels = self._from_distinct(own, lines)
+            rows, times = find_anchors(own) if dated else (slice(None), np.zeros(len(lines), np.int64))
+            self._parts.append(times)
+            self._anchors.append(lines[rows])
+            for cells, part in zip(self._cells.values(), own, strict=True):
+                cells += texts(part[rows])
+            if self._role == "year":  # a table for the eye names each only once
+                years = self._cells["year"][-len(lines) :] = filled_down(texts(first), self._year)
+                self._year = years[-1]
+
+    def read(self, lines: Integers) -> Any:
+        """The labels of these first `lines` of those that were added."""
+        if self.numbers:
+            self.numbers.check(lines)
+            labels = self._from_numbers(np.concatenate(self._parts)[: len(lines)], lines)
+        else:
+            labels = self._from_anchors(lines) if self._anchors else self._parts[0][: len(lines)]
         return self._in_one_zone(labels).rename(self._header or None)
 
     def _in_one_zone(self, labels: Any) -> Any:
@@ -82,30 +105,22 @@ class LabelReader:
             return labels
         return (labels.tz_localize("UTC") if labels.tz is None else labels).tz_convert(zone)
 
-    def _from_dates(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
-        columns = [as_cells(column) for column in own.values()]
-        first, *others = (part for column in columns for part in column.parts)
-        if not others and isinstance(first, pandas().DatetimeIndex) and not first.hasnans:
-            return first
-        rows, cells, ticks = find_anchors(columns)
-        dates = self._from_distinct(dict(zip(own, cells, strict=True)), lines[rows])
+    def _from_anchors(self, lines: Integers) -> Any:
+        anchors = np.concatenate(self._anchors)
+        anchors = anchors[anchors <= lines[-1]]
+        own = {role: np.array(cells[: anchors.size], object) for role, cells in self._cells.items()}
+        which = codes_of(list(own.values()))  # a long table has each date many times
+        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
+        dates = self._from_text({role: own[role][firsts].tolist() for role in own}, anchors[firsts])[
+            which
+        ]
+        if anchors.size == lines.size:
+            return dates
+        rows, ticks = np.searchsorted(lines, anchors), np.concatenate(self._parts)[: lines.size]
         ticks //= np.timedelta64(1, dates.unit) // np.timedelta64(1, "ns")
-        offsets, bounds = dates.asi8 - ticks[rows], np.append(rows, len(ticks))
-        for at in range(0, len(rows), _RUNS_AT_A_TIME):  # which spares a second array of all rows
-            own_bounds = bounds[at : at + _RUNS_AT_A_TIME + 1]
-            ticks[own_bounds[0] : own_bounds[-1]] += np.repeat(
-                offsets[at : at + _RUNS_AT_A_TIME], np.diff(own_bounds)
-            )
+        ticks += np.repeat(dates.asi8 - ticks[rows], np.diff(rows, append=lines.size))
         found = pandas().DatetimeIndex(ticks.view(f"M8[{dates.unit}]"), copy=False)
         return found if dates.tz is None else found.tz_localize("UTC").tz_convert(dates.tz)
-
-    def _from_distinct(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
-        # A long table has each date many times.
-        which = codes_of([np.asarray(column, object) for column in own.values()])
-        firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
-        if firsts.size < which.size:
-            own = {role: np.asarray(column, object)[firsts].tolist() for role, column in own.items()}
-        return self._from_text(own, lines[firsts])[which]
 
     def _from_text(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
         cells = own[self._role]
@@ -127,10 +142,10 @@ class LabelReader:
             parts["hour"], parts["minute"] = np.divmod(parts["hhmm"], 100)
         if "weekday" in parts and not self._first_weekday:
             parts["weekday"] += 1
-        texts = _spelt(parts) if self._role == "year" else list(map(self._spelt_out, cells))
+        days = _spelt(parts) if self._role == "year" else list(map(self._spelt_out, cells))
         if "clock" in own:
-            texts = [f"{day} {clock}" for day, clock in zip(texts, own["clock"], strict=True)]
-        dates = self._dates.read(texts, lines, self.name)
+            days = [f"{day} {clock}" for day, clock in zip(days, own["clock"], strict=True)]
+        dates = self._dates.read(days, lines, self.name)
         # Added, as the hours of some tables run to 24.
         seconds = [parts[role] * size for role, size in _SECONDS.items() if role in parts]
         if "yearday" in parts:
@@ -155,27 +170,27 @@ class LabelReader:
             )
         return values
 
-    def _from_numbers(self, cells: Sequence[str], lines: Integers) -> Any:
-        parts = as_cells(cells).parts
-        cells = Cells(list(map(unflagged, part)) if isinstance(part, list) else part for part in parts)
-        values = self._numbers.read(cells, lines, self.name, True)
+    def _as_numbers(self, part: Part, lines: Integers, reader: NumberReader) -> np.ndarray:
+        if part.dtype.kind not in "iuf":
+            part = np.array(list(map(unflagged, texts(part))), object)
+        if self._unit == "ns" and part.dtype.kind in "iO":  # a float lacks the last digits
+            with contextlib.suppress(ValueError, OverflowError):
+                return part.astype(np.int64)
+        return reader.read(part, lines)
+
+    def _from_numbers(self, values: np.ndarray, lines: Integers) -> Any:
         if (missing := np.isnan(values)).any():
             raise BadLine(lines[missing.argmax()], f"{self.name} has no time; fill it in")
         if self._unit or self._serial:
             if (stray := strays(values, self._unit)).any():
-                raise BadLine(
-                    lines[stray.argmax()],
-                    f"{quoted(cells[int(stray.argmax())])} in {self.name} is not a date "
-                    "in the unit of the others; correct it",
-                )
-            if self._unit == "ns":  # a float lacks the last digits
-                with contextlib.suppress(ValueError):
-                    values = as_cells(cells).integers()
-            return pandas().DatetimeIndex(
-                from_epoch(values, self._unit) if self._unit else from_serials(values)
-            )
+                fault = "is not a date in the unit of the others; correct it"
+                raise BadLine(lines[stray][0], f"{texts(values[stray])[0]!r} in {self.name} {fault}")
+            return pandas().DatetimeIndex(self._stamps(values, self._unit))
         whole = abs(values).max() < 2**53 and (values == np.rint(values)).all()
         return pandas().Index(values.astype(np.int64) if whole else values)
+
+    def _stamps(self, values: np.ndarray, unit: str | None) -> np.ndarray:
+        return from_epoch(values, unit) if unit else from_serials(values + self._late)
 
     def selected(self, labels: Any, request: Request) -> Integers:
         """The rows from --start to --end."""
@@ -188,15 +203,12 @@ class LabelReader:
     def _within(self, labels: Any, text: str, flag: str) -> np.ndarray:
         text, bound = text.strip(), number(text, ".")
         if labels.dtype.kind == "M":
-            packing = (
-                self._packing if self._packing and self._packing.fits(text) else packing_of([text], "")
-            )
+            own = self._packing if self._packing and self._packing.fits(text) else None
+            packing = own or packing_of([text], "")
             unit = None if packing or bound is None else epoch_unit(np.array([bound]))
             if unit or (self._serial and bound and are_serials(np.array([bound]))):
                 exact = np.array([int(text) if re.fullmatch("[0-9]+", text) else bound])
-                text = f"{(from_epoch(exact, unit) if unit else from_serials(exact))[0]}" + "Z" * bool(
-                    unit
-                )
+                text = f"{self._stamps(exact, unit)[0]}" + "Z" * bool(unit)
             labels = labels.tz_localize("UTC") if self._unit else labels
             text = packing.spelt(text) if packing else self._spelt_out(text)
             return within(labels, text, flag, self._dates.orders)
@@ -226,10 +238,10 @@ def _part(role: str, cell: str) -> float | None:
 
 def _opening(layout: Layout, when: When) -> tuple[str, int] | None:
     """The month or week with which a fiscal year or a season opens, if the first rows show one."""
-    role = next((role for role in ("month", "week") if role in when.columns), None)
-    if role is None or "year" not in when.columns:
+    role = next((role for role in ("month", "week") if role in when), None)
+    if role is None or "year" not in when:
         return None
-    years, parts = filled_down(layout.cells(when.columns["year"])), layout.cells(when.columns[role])
+    years, parts = filled_down(layout.cells(when["year"])), layout.cells(when[role])
     rows = [(_part("year", a), _part(role, b)) for a, b in zip(years, parts, strict=False)]
     known = [(year, part) for year, part in rows if year is not None and part is not None]
     turns = [(min(pair), max(pair)) for pair in pairwise(known) if pair[0][0] != pair[1][0]]

@@ -13,8 +13,8 @@ from .._output.terminal import quoted, warn
 from .periods import MONTHS, fiscal_year, folded, full_year, length, period, unflagged
 
 ORDERS = "dmy", "mdy", "ymd"
-# The order of 19JAN02 as a day of 2019, which the usual orders all read as one of 2002.
-_YEAR_FIRST, _SHORT_NAMED = "ynd", re.compile(r"\d\d\W?[a-z]{3}\W?\d\d")
+# 19JAN02 is a day of 2002, unless only the other reading puts the rows in order.
+_SHORT_NAMED = re.compile(r"\d\d\W?[a-z]{3}\W?\d\d")
 
 _ZONE_NAME = r"(?:[a-z]{1,3}[sd]t|[cewm]et|[cew]at|eat|msk|[hs][kg]t|ict|brt|wib|[cemp]t)"
 _CLOCK = re.compile(
@@ -94,7 +94,7 @@ def _day(text: str, order: str, iso_weeks: bool = True) -> str | None:
     elif ":" in text and len(parts[0]) != 4:  # a time of day
         return None
     elif named:
-        year_first = len(digits[0]) == 4 or order == _YEAR_FIRST
+        year_first = len(digits[0]) == 4 or (order == "ymd" and _SHORT_NAMED.fullmatch(text))
         fields = dict(zip("yd" if year_first else "dy", digits, strict=True), m=named[0])
     else:
         fields = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
@@ -106,7 +106,10 @@ def _day(text: str, order: str, iso_weeks: bool = True) -> str | None:
 
 
 class DateReader:
-    """Reads one column, and remembers the order of day and month once the dates have shown it."""
+    """Reads one column in the order of day, month and year that fits it, and then keeps to that.
+
+    Among several that fit, it prefers one under which the rows are in sequence.
+    """
 
     def __init__(self, order: str | None) -> None:
         self.orders: Sequence[str] = [order] if order else ORDERS
@@ -122,11 +125,14 @@ class DateReader:
             warn(
                 f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year"
             )
-        if parts and _SHORT_NAMED.fullmatch(parts[0][0]) and self._has_year_first(parts):
-            self.orders = [_YEAR_FIRST]
         readings = {order: self._reading(parts, order) for order in self.orders}
+        ordered = [order for order, dates in readings.items() if _in_sequence(dates)]
+        if len(readings) > 1 and ordered != ["ymd"] and any(_SHORT_NAMED.fullmatch(t) for t, _ in parts):
+            readings.pop("ymd", None)
         faults = {order: int(dates.isna().sum()) for order, dates in readings.items()}
-        best = [order for order in self.orders if faults[order] == min(faults.values())]
+        best = [order for order in readings if faults[order] == min(faults.values())]
+        # Many a 31/01/20 could be a day of 2031, but seldom in sequence.
+        best = [o for o in best if o in ordered] or [o for o in best if o != "ymd"] or best
         dates = readings[best[0]]
         if dates.hasnans:
             row = dates.isna().argmax()
@@ -136,12 +142,6 @@ class DateReader:
                 + f" in the order {best[0]}" * is_date(cells[row]) * (len(best) == 1)
                 + "; correct it, or pass --date-column 0 to do without dates",
             )
-        # Many a 31/01/20 could be a day of 2031, but seldom in sequence.
-        if len(best) > 1 and "ymd" in best and not _in_sequence(readings["ymd"]):
-            best.remove("ymd")
-        elif len(best) > 1 and "ymd" in best:
-            best = [order for order in best if _in_sequence(readings[order])]
-            dates = readings[best[0]]
         for order in best[1:]:
             if (differs := dates != readings[order]).any():
                 flags = " or ".join(f"--date-order {order}" for order in best)
@@ -157,13 +157,6 @@ class DateReader:
         return _timestamps(
             [(day := _day(text, order, self._iso_weeks)) and day + clock for text, clock in parts]
         )
-
-    def _has_year_first(self, parts: list[tuple[str, str]]) -> bool:
-        """If the user says so, or if only that puts the rows in order."""
-        if self.orders is not ORDERS:
-            return list(self.orders) == ["ymd"]
-        usual, other = (self._reading(parts, order) for order in ("dmy", _YEAR_FIRST))
-        return _in_sequence(other) and not _in_sequence(usual)
 
 
 def _is_odd_week(text: str) -> bool:

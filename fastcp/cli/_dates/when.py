@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from .._columns.names import names_an_axis, names_times, words
 from .._columns.sample import FEWEST, MOSTLY, PARTS, Column, evenly_spaced, orders_rows, runs_one_way
-from .._formats.layout import DATE, NUMBER, TEXT, Layout, describe, is_counter
+from .._formats.layout import DATE, NUMBER, TEXT, Layout, is_counter
 from .._output.terminal import warn
 from .periods import counted
 from .spellings import ORDERS, is_date, iso
@@ -30,19 +29,16 @@ _HOUSEKEEPING = re.compile(
 _DATE_LIKE = re.compile(r"\b(19|20)\d\d\b|^[A-Z][a-z]{2}[- ]+\d\d?\b|^\d\d?[- ][A-Z][a-z]{2}$")
 
 
-@dataclass(frozen=True)
-class When:
-    """`columns` maps each role to its column.
+class When(dict[str, int]):
+    """The column of each role.
 
     A role is one of `PARTS`, or a spelling: "date", "packed", "fiscal year", "short month", "clock",
     "count" or "number".
     """
 
-    columns: dict[str, int]
-
     @property
     def first(self) -> int:
-        return next(iter(self.columns.values()))
+        return next(iter(self.values()))
 
 
 def find_when(layout: Layout, free: list[int], spare: bool, keyed: bool = False) -> When | None:
@@ -70,19 +66,19 @@ def find_when(layout: Layout, free: list[int], spare: bool, keyed: bool = False)
         dated = all(map(_DATE_LIKE.search, column.cells)) or column.spelling == "clock"
         if column.kind == TEXT and (column.named_as_time or dated or column.is_part("month")):
             warn(
-                f"{describe(layout, column.place)} holds no dates in a known spelling, such as "
+                f"{layout.describe(column.place)} holds no dates in a known spelling, such as "
                 "2020-01-31, so rows are taken in the order of the file"
             )
     if columns and columns[0].place == 0 and counts_rows(layout):
         if "ago" in columns[0].name.split():
             warn(
-                f"rows are ordered by {describe(layout, 0)}, which puts the newest first; sort them "
+                f"rows are ordered by {layout.describe(0)}, which puts the newest first; sort them "
                 "from the oldest on, and pass --date-column 0"
             )
         return When({"number": 0})
     if backward := next((column for column in columns if _direction(column) < 0), None):
         warn(
-            f"{describe(layout, backward.place)} counts down, as if the newest row came first, but rows "
+            f"{layout.describe(backward.place)} counts down, as if the newest row came first, but rows "
             "are taken in the order of the file; if so, name it with --date-column, or sort them"
         )
     return None
@@ -90,7 +86,7 @@ def find_when(layout: Layout, free: list[int], spare: bool, keyed: bool = False)
 
 def _goes_round(layout: Layout, when: When) -> bool:
     column = Column(layout, when.first)
-    return "number" in when.columns and _is_cycle(column) and not runs_one_way(column.values)
+    return "number" in when and _is_cycle(column) and not runs_one_way(column.values)
 
 
 def _is_cycle(column: Column) -> bool:
@@ -105,9 +101,9 @@ def _direction(column: Column) -> int:
         counts = column.counts_within(0, 2**63) or is_counter(column.cells)
         keys: list[Any] = column.values.tolist() if counts else []
     else:
-        keys = [iso(cell, "ymd") or "" for cell in column.cells]
-        if not all(keys):
-            keys = [[int(n) for n in re.findall("[0-9]{1,18}", cell)] for cell in column.cells]
+        digits = [[int(n) for n in re.findall("[0-9]{1,18}", cell)] for cell in column.cells]
+        days = [iso(cell, "dmy" if re.search("[a-zA-Z]{3}", cell) else "ymd") for cell in column.cells]
+        keys = days if all(days) else digits
     steps = [(b > a) - (b < a) for a, b in pairwise(keys)]
     return round(np.mean(steps)) if len(steps) >= 2 * FEWEST and abs(np.mean(steps)) > MOSTLY else 0
 
@@ -115,9 +111,9 @@ def _direction(column: Column) -> int:
 def _warn_of_rivals(layout: Layout, best: When, candidates: list[When]) -> None:
     own = _direction(Column(layout, best.first))
     for when in candidates:
-        if when.first not in best.columns.values() and own * _direction(Column(layout, when.first)) < 0:
+        if when.first not in best.values() and own * _direction(Column(layout, when.first)) < 0:
             warn(
-                f"rows are ordered by {describe(layout, best.first)}, but {describe(layout, when.first)}"
+                f"rows are ordered by {layout.describe(best.first)}, but {layout.describe(when.first)}"
                 " runs the other way; choose with --date-column"
             )
 
@@ -129,15 +125,13 @@ def named_when(layout: Layout, named: list[int], free: list[int]) -> When:
         columns = [Column(layout, place) for place in free if place != first.place]
         return _from_year(first, columns) or _with_time_of_day(first, columns)
     when = _from_year(first, rest) or _with_time_of_day(first, rest)
-    if len(when.columns) == len(named):
+    if len(when) == len(named):
         return when
-    parts = ["hour", "minute", "second"]
-    roles = (
-        ["year", "month", "day", *parts] if first.counts_within(0, 2999) else [*when.columns][:1] + parts
-    )
+    days = ["year", "month", "day"] if first.counts_within(0, 2999) else [*when][:1]
+    roles = [*days, "hour", "minute", "second"]
     if len(named) > len(roles):
         raise ValueError("--date-column names too many columns; give them from the year to the second")
-    return When(dict(zip(roles, named, strict=False)))
+    return When(zip(roles, named, strict=False))
 
 
 def restating(layout: Layout, columns: list[int], dated: bool) -> list[int]:
@@ -188,9 +182,7 @@ def _is_axis(column: Column) -> bool:
     """A column named "time" may as well hold durations."""
     values = column.values[:-1] if column.values.size > 2 else column.values  # without a total
     plain = names_an_axis(column.header)
-    return bool(plain and runs_one_way(values)) or (
-        runs_one_way(values, MOSTLY) and evenly_spaced(values)
-    )
+    return runs_one_way(values, MOSTLY) and (evenly_spaced(values) or (plain and runs_one_way(values)))
 
 
 def _holds_years(column: Column) -> bool:
@@ -214,7 +206,7 @@ def _in_order(cells: list[str]) -> bool | None:
 
 def _rank(layout: Layout, tier: int, when: When) -> tuple[int, ...]:
     """A column of the export's own date, or of each row's month, is not the one."""
-    rows = list(zip(*(layout.cells(place) for place in when.columns.values()), strict=False))
+    rows = list(zip(*(layout.cells(place) for place in when.values()), strict=False))
     distinct = len(set(rows))
     own = not _HOUSEKEEPING.search(words(layout.name(when.first)))
     written = layout.kinds[when.first] == DATE
@@ -244,11 +236,7 @@ def _from_unnamed_year(year: Column, others: list[Column]) -> When | None:
     columns, packed = {"year": year.place}, year.values
     for offset, part in enumerate(("month", "day", "hour"), 1):
         column = following.get(offset)
-        if (
-            column is None
-            or column.values.size != packed.size
-            or not column.counts_within(*PARTS[part][1:])
-        ):
+        if not (column and column.values.size == packed.size and column.counts_within(*PARTS[part][1:])):
             break
         packed = 100 * packed + column.values
         columns[part] = column.place

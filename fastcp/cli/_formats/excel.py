@@ -1,69 +1,51 @@
 """Reading a sheet of an .xlsx workbook through openpyxl. Formulas give their saved values."""
 
-import contextlib
 import datetime
 import io
-import warnings
+import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from .._columns.rows import Request, Rows, extra
 from .._columns.table import Table
-from .._output.terminal import quoted, warn
+from .._output.terminal import listing, quoted, warn
 from .layout import Record, layout_of
-from .source import Source, check_growth
+from .source import Source, check_growth, refusing_damage
 from .text import NO_NUMBERS, SAMPLE_LINES
 
 MAGIC = b"PK\x03\x04"
-_MOST_ROWS, _MOST_EMPTY_CELLS, _LISTED = 2**20, 2 * 10**7, 8
+_MOST_ROWS, _MOST_EMPTY_CELLS = 2**20, 2 * 10**7
+_DAMAGED = "the workbook or zip archive is damaged"
+_FIRST_DAY = datetime.datetime(1899, 12, 30)
 
 
 def read_excel(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
-    sheets = _chosen(_workbook(source.content()).worksheets, request.sheet)
+    book = _workbook(source.content())
+    sheets = _chosen(book.worksheets, request.sheet)
     for sheet in sheets:
         rows = _rows(sheet, request.decimal or ".")
-        if layout := layout_of(rows[:SAMPLE_LINES], request) or layout_of(
-            rows[: 8 * SAMPLE_LINES], request
-        ):
+        layouts = (layout_of(rows[:count], request) for count in (SAMPLE_LINES, 8 * SAMPLE_LINES))
+        if layout := next(filter(None, layouts), None):
             break
     else:
         raise ValueError(NO_NUMBERS + ", and with the values of any formulas")
     if len(sheets) > 1:
         warn(f"reading the sheet {quoted(sheet.title)} of {_listed(sheets)}; choose one with --sheet")
-    table = Table(layout, request, False)
-    for line, row in rows:
-        if line >= layout.sample[0][0]:
-            table.add(line, row)
-    yield from table.read(iter(()), stream)
+    table = Table(replace(layout, serial_offset=(book.epoch - _FIRST_DAY).days), request, False)
+    yield from table.read((record for record in rows if record[0] >= layout.sample[0][0]), stream)
 
 
 def _workbook(content: bytes) -> Any:
-    with _refusing_damage():
-        entries = zipfile.ZipFile(io.BytesIO(content)).infolist()
-    if not any(
-        entry.filename.startswith("xl/") and entry.filename.endswith("book.xml") for entry in entries
-    ):
-        raise ValueError(
-            "this is a zip archive, but no .xlsx workbook; unpack it, or save the data as CSV"
-        )
+    with refusing_damage(_DAMAGED):
+        entries = zipfile.ZipFile(file := io.BytesIO(content)).infolist()
+    if not any(re.fullmatch(r"xl/.*book\.xml", entry.filename) for entry in entries):
+        raise ValueError("this is a zip archive, but no .xlsx workbook; unpack it, or save it as CSV")
     check_growth(len(content), sum(entry.file_size for entry in entries), "save the sheet as CSV")
     openpyxl = extra("openpyxl", "Excel")
-    with _refusing_damage():
-        return openpyxl.load_workbook(
-            io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-        )
-
-
-@contextlib.contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
-            yield
-    except MemoryError:
-        raise
-    except Exception:  # openpyxl lets those of zipfile, zlib and the XML parser through
-        raise ValueError("the workbook or zip archive is damaged; save it again") from None
+    with refusing_damage(_DAMAGED):
+        return openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
 
 
 def _chosen(sheets: list[Any], name: str | None) -> list[Any]:
@@ -78,16 +60,14 @@ def _chosen(sheets: list[Any], name: str | None) -> list[Any]:
 
 
 def _listed(sheets: list[Any]) -> str:
-    return ", ".join(quoted(sheet.title) for sheet in sheets[:_LISTED]) + ", ..." * (
-        len(sheets) > _LISTED
-    )
+    return listing(quoted(sheet.title) for sheet in sheets)
 
 
 def _rows(sheet: Any, decimal: str) -> list[Record]:
     """The rows that hold anything, as an export to CSV would have them."""
     rows: list[Record] = []
     width = spanned = filled = line = 0
-    with _refusing_damage():
+    with refusing_damage(_DAMAGED):
         sheet.reset_dimensions()  # some programs state a wrong size
         for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
             cells = {c: _text(value, decimal) for c, value in enumerate(values) if value is not None}

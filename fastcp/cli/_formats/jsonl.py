@@ -1,5 +1,6 @@
-"""Reading JSON lines. Each line is a row, each key a column, and inner keys are joined with points."""
+"""Reading JSON. Each object is a row, each key a column, and inner keys are joined with points."""
 
+import io
 import json
 import re
 from collections.abc import Iterator
@@ -9,12 +10,17 @@ from .._columns.numbers import is_number
 from .._columns.rows import BadLine, Request, Rows
 from .._columns.table import Table
 from .._output.terminal import quoted, warn
-from .layout import NUMBER, Layout, named_layout
+from .layout import NUMBER, Layout, Record, named_layout
 from .lines import Lines
-from .text import NO_NUMBERS, SAMPLE_LINES, is_settled, longer
+from .source import Source
+from .text import LONGEST_SEARCH, NO_NUMBERS, SAMPLE_LINES, arrivals, is_settled, longer
 
 _OPENING = re.compile(r"""\s*(\{\s*(["'}]|$)|\[\s*([{\[]|$)|\[\s*["\d-].*,.*\]\s*$)""")
-_LONGEST_SEARCH, _LARGEST_SAMPLE = 12_800, 2**22
+# An array of records, or a range query of Prometheus.
+DOCUMENT = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(\[\s*\{|[\[{]\s*$|\{\s*"status":\s*"success",\s*"data":\s*\{\s*"resultType")'
+)
+_LARGEST_SAMPLE = 2**22
 _WORDS = {None: "", True: "true", False: "false"}
 
 
@@ -32,24 +38,20 @@ def read_jsonl(lines: Lines, request: Request, stream: bool, live: bool) -> Iter
     layout = _layout(lines, decoder, request, live)
     if layout is None:
         return
-    table, names = Table(layout, request, live), layout.headers[0]
+    rows = _rows(lines, decoder, layout.headers[0], bool(request.columns))
+    yield from Table(layout, request, live).read(arrivals(rows, lines, layout) if live else rows, stream)
 
-    def fill() -> Iterator[None]:
-        known, last = set(names), layout.sample[-1][0]
-        for text in lines:
-            if cells := _cells(text, lines.taken, decoder):
-                table.add(lines.taken, [cells.get(name, "") for name in names])
-            if not request.columns and not known.issuperset(cells):
-                for name in [name for name in cells if name not in known and is_number(cells[name])]:
-                    known.add(name)
-                    warn(
-                        f"{quoted(name)} first comes in line {lines.taken}, and is left out; "
-                        "to use it, name it with --column"
-                    )
-            if live and (lines.taken == last or (lines.taken > last and not lines.ready)):
-                yield
 
-    yield from table.read(fill(), stream)
+def _rows(lines: Lines, decoder: json.JSONDecoder, names: list[str], chosen: bool) -> Iterator[Record]:
+    known = set(names)
+    for line, text in lines:
+        cells = _cells(text, line, decoder)
+        for name in () if chosen or known.issuperset(cells) else cells:
+            if name not in known and is_number(cells[name]):
+                known.add(name)
+                remedy = "to use it, name it with --column"
+                warn(f"{quoted(name)} first comes in line {line}, and is left out; {remedy}")
+        yield line, [cells.get(name, "") for name in names] if cells else []
 
 
 def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: bool) -> Layout | None:
@@ -60,7 +62,7 @@ def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: boo
         objects, names, full = _sample(lines.peek(wanted), decoder)
         rows = [(line, [cells.get(name, "") for name in names]) for line, cells in objects]
         layout = named_layout(names, rows, request)
-        if full or len(lines.ready) < wanted or wanted >= _LONGEST_SEARCH:
+        if full or len(lines.ready) < wanted or wanted >= LONGEST_SEARCH:
             if rows and NUMBER not in layout.kinds and not request.columns:
                 raise ValueError(NO_NUMBERS)
             return layout if rows else None
@@ -69,7 +71,7 @@ def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: boo
             return layout
         if live and rows and wanted >= SAMPLE_LINES:
             return layout
-        wanted = longer(wanted) if wanted < SAMPLE_LINES else 8 * wanted
+        wanted = longer(wanted)
 
 
 def _sample(
@@ -104,11 +106,8 @@ def _cells(text: str, line: int, decoder: json.JSONDecoder) -> dict[str, str]:
             return dict(_flat(value, ""))
     except (ValueError, RecursionError):
         pass
-    raise BadLine(
-        line,
-        f"{quoted(text.strip())} is not one whole JSON object; write an object on each line, "
-        "as jq -c '.[]' does",
-    )
+    remedy = "write an object on each line, as jq -c '.[]' does"
+    raise BadLine(line, f"{quoted(text.strip())} is not one whole JSON object; {remedy}")
 
 
 def _flat(value: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
@@ -119,3 +118,28 @@ def _flat(value: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
             yield from _flat(item, f"{prefix}{key}."[-200:])
         else:
             yield prefix + key, "[...]" if isinstance(item, list) else _WORDS[item]
+
+
+def as_json_lines(source: Source) -> Source:
+    """A whole document, with a line for each record."""
+    try:
+        document = json.loads(source.content())
+        records = document if isinstance(document, list) else _samples(document["data"]["result"])
+        text = "".join(json.dumps(record) + "\n" for record in records)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno}: the JSON is broken ({error.msg}); save it again"
+        ) from None
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        raise ValueError(
+            "the JSON is neither an array of records nor a range query of Prometheus; write an object "
+            "on each line, as jq -c does"
+        ) from None
+    return Source(io.BytesIO(text.encode()))
+
+
+def _samples(result: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    for series in result:
+        name = "{" + ", ".join(f"{key}={value}" for key, value in sorted(series["metric"].items())) + "}"
+        for time, value in series["values"]:
+            yield {"time": time, "series": name, "value": value}

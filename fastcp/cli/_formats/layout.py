@@ -6,13 +6,13 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import islice, pairwise
 from typing import TypeAlias
 
 from .._columns.missing import is_missing
 from .._columns.names import names_times
-from .._columns.numbers import is_number
+from .._columns.numbers import is_number, missing_words, shown_mark
 from .._columns.rows import BadLine, Request
 from .._columns.units import are_amounts, has_known_unit, split_unit
 from .._dates.spellings import is_date
@@ -41,6 +41,17 @@ class Layout:
     headers: list[list[str]]
     kinds: list[str]
     sample: list[Record]
+    # Some workbooks count their days from 1904, which is this many days late.
+    serial_offset: int = 0
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The mark that the columns of numbers show, in a format that has no numbers of its own."""
+        numeric = [column for column, kind in enumerate(self.kinds) if kind == NUMBER and self.separator]
+        return shown_mark(cell for column in numeric for cell in self.cells(column))
+
+    def describe(self, column: int) -> str:
+        return f"column {column + 1}" + f" ({quoted(self.name(column))})" * bool(self.name(column))
 
     def name(self, column: int) -> str:
         return self.headers[0][column] if self.headers else ""
@@ -48,50 +59,51 @@ class Layout:
     def cells(self, column: int) -> list[str]:
         """Without a total at the end."""
         rows = [row for _, row in self.sample]
-        if (
-            len(rows) > 2
-            and SUMMARY.match(rows[-1][0])
-            and not any(SUMMARY.match(r[0]) for r in rows[:-1])
-        ):
+        total = SUMMARY.match(rows[-1][0]) if len(rows) > 2 else None
+        if total and not any(SUMMARY.match(row[0]) for row in rows[:-1]):
             rows.pop()
         return [row[column] for row in rows if column < len(row)]
 
 
-def describe(layout: Layout, column: int) -> str:
-    return f"column {column + 1}" + f" ({quoted(layout.name(column))})" * bool(layout.name(column))
-
-
-def records(lines: Iterable[str], separator: str, first: int = 1) -> Iterator[Record]:
+def records(lines: Iterable[tuple[int, str]], separator: str) -> Iterator[Record]:
     """Each row and its line. Empty rows and remarks come as no cells, so that a stream never waits."""
-    if separator == " ":
-        lines = (" ".join(line.split()) + "\n" for line in lines)
-    kept = ("\n" if line[0] in "#` \t" and _REMARK.match(line) else line for line in lines)
-    reader, line = csv.reader(kept, delimiter=separator, skipinitialspace=True), first
+    own: list[tuple[int, str]] = []
+
+    def texts() -> Iterator[str]:
+        for number, line in lines:
+            line = " ".join(line.split()) + "\n" if separator == " " else line
+            own.append((number, line))
+            yield "\n" if len(own) == 1 and line[0] in "#` \t" and _REMARK.match(line) else line
+
     try:
-        for row in reader:
-            following = first + reader.line_num
-            if following > line + 1 and _swallows_rows(row, separator):
-                raise csv.Error
+        for row in csv.reader(texts(), delimiter=separator, skipinitialspace=True):
+            if len(own) > 1:
+                _check_quotes(row, [line for _, line in own], separator)
             # In a single column, "" is a missing value.
-            yield line, row if "".join(row).strip() or separator == _NONE else []
-            line = following
+            yield own[0][0], row if "".join(row).strip() or separator == _NONE else []
+            own.clear()
     except csv.Error:
-        raise BadLine(line, "a quote is not closed, or a cell is far too long; correct it") from None
+        raise BadLine(
+            own[0][0], "a quote is not closed, or a cell is far too long; correct it"
+        ) from None
 
 
-def _swallows_rows(row: list[str], separator: str) -> bool:
+def _check_quotes(row: list[str], lines: list[str], separator: str) -> None:
+    """Numbers within a cell of several lines may be rows that a stray quote has swallowed."""
     inner = (line for cell in row for line in cell.split("\n")[1:])
-    return any(separator in line and any(map(is_number, line.split(separator))) for line in inner)
+    if any(separator in line and any(map(is_number, line.split(separator))) for line in inner):
+        list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        first, *others = ([_kind(cell) == DATE for cell in line.split(separator)] for line in lines)
+        if first in others and len(first) >= len(row):
+            raise csv.Error
 
 
 def find_layout(lines: Sequence[str], request: Request) -> Layout | None:
     """The layout of delimited text, or None if these lines hold no row of numbers."""
     for number, line in enumerate(lines, 1):
         if len(line) > _MOST_CELLS and max(map(line.count, ",;\t|")) >= _MOST_CELLS:
-            raise BadLine(
-                number,
-                f"it has over {_MOST_CELLS:,} cells; give each sample a line, or save them as .npy",
-            )
+            remedy = "give each sample a line, or save them as .npy"
+            raise BadLine(number, f"it has over {_MOST_CELLS:,} cells; {remedy}")
     separator = _separator(lines, request.decimal)
     if separator == _NONE and request.watched and lines:  # a batch may hold no digit at all
         marked = (mark for mark in "\t;|," if all(map(is_missing, lines[-1].split(mark))))
@@ -129,13 +141,8 @@ def layout_of(
         return None
     spelt = dict(written)
     headers = [(line, spelt[line]) for line, _ in headers]
-    if (
-        lines
-        and not headers
-        and rows[start][0] > 1
-        and (above := lines[rows[start][0] - 2]).startswith("# ")
-    ):
-        # As numpy.savetxt writes a header.
+    above = lines[rows[start][0] - 2] if lines and rows[start][0] > 1 else ""
+    if not headers and above.startswith("# "):  # as numpy.savetxt writes a header
         headers = [record for record in _sample([above[2:]], separator) if len(record[1]) == width]
     names = [[" ".join(cell.split()) for cell in row] for _, row in headers]
     filled = max((c + 1 for c, kind in enumerate(kinds) if kind != MISSING), default=0)
@@ -155,18 +162,14 @@ def layout_of(
 def _bare(rows: list[Record], request: Request, top: int) -> list[Record]:
     """The rows without units and the marks of --missing. The `top` ones may be names."""
     rows = [(line, list(row)) for line, row in rows]
-    marks = {mark for mark in request.missing if not is_number(mark)}
+    marks = missing_words(request)
     columns: dict[int, list[list[str]]] = {}
     for place, (_, row) in enumerate(rows):
         for column, cell in enumerate(row):
             if cell.strip() in marks and (place >= top or any(map(str.isdigit, "".join(row)))):
                 row[column] = "NA"
-            elif (
-                len(filled := columns.setdefault(column, [])) < 50
-                and place >= top
-                and not is_missing(cell)
-            ):
-                filled.append(row)
+            elif len(columns.setdefault(column, [])) < 50 and place >= top and not is_missing(cell):
+                columns[column].append(row)
     for column, filled in columns.items():
         cells = [row[column] for row in filled[len(filled) // 4 :]]  # past any details of the export
         if any(_kind(cell) == TEXT for cell in cells) and are_amounts(cells):
@@ -186,22 +189,21 @@ def _stand_in(names: list[str], rows: list[Record], request: Request) -> None:
     empty = [c for c, kind in enumerate(kinds) if kind == MISSING and (names[c] or not any(names))]
     known = {*request.watched, *request.columns} - {""}
     present = sum(kind == NUMBER and not names_times(names[c]) for c, kind in enumerate(kinds))
-    for column in [c for c in empty if names[c] in known] or empty[
-        : max(len(request.watched) - present, 0)
-    ]:
+    lacking = max(len(request.watched) - present, 0)
+    for column in [c for c in empty if names[c] in known] or empty[:lacking]:
         for _, row in rows:
             row[column] = "7"
 
 
 def _sample(lines: Sequence[str], separator: str) -> list[Record]:
     try:
-        return [record for record in records(lines, separator) if record[1]]
+        return [record for record in records(enumerate(lines, 1), separator) if record[1]]
     except BadLine as fault:  # reading will come to it again, and report it
         mended = list(lines)
         mended[fault.line - 1] = mended[fault.line - 1].replace('"', "")
     rows: list[Record] = []
     with contextlib.suppress(BadLine):
-        rows.extend(record for record in records(mended, separator) if record[1])
+        rows.extend(record for record in records(enumerate(mended, 1), separator) if record[1])
     return rows
 
 
@@ -227,9 +229,8 @@ def _separator(lines: Sequence[str], decimal: str | None) -> str:
     if amounts:
         whole = [split_unit(line)[0] for line in whole]
     # The space in 50.1 ms parts no cells, unless the header names two.
-    for separator in (
-        "\t;|," if amounts and not re.fullmatch(r"[a-z_]+ +units?", whole[0].lower()) else "\t;|, "
-    ):
+    spaced = not amounts or re.fullmatch(r"[a-z_]+ +units?", whole[0].lower())
+    for separator in "\t;|, " if spaced else "\t;|,":
         if not any(separator in line for line in lines):
             continue
         rows = [row for _, row in _sample(lines, separator) if any(map(str.isdigit, "".join(row)))]

@@ -50,10 +50,10 @@ class Lines:
         self._texts = _texts(source)
         self._overlong = False
 
-    def __iter__(self) -> Iterator[str]:
+    def __iter__(self) -> Iterator[tuple[int, str]]:
         while self.ready or self.fetch():
             self.taken += 1
-            yield self.ready.popleft()
+            yield self.taken, self.ready.popleft()
 
     def fetch(self) -> bool:
         """Wait for more lines. False at the end."""

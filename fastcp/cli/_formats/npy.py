@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,9 +9,9 @@ from numpy.lib import format as npy
 
 from .._columns.choice import find_column, find_covariates
 from .._columns.missing import Sentinels, blank
-from .._columns.numbers import codes
+from .._columns.numbers import missing_codes
 from .._columns.rows import Request, Rows
-from .source import Source
+from .source import Source, refusing_damage
 
 MAGIC = b"\x93NUMPY"
 
@@ -33,15 +32,14 @@ def read_npy(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
     columns += drivers
     with np.errstate(all="ignore"):
         values = np.asarray(array[:, columns] if request.columns or drivers else array, float)
-    if marks := codes(request.missing):
+    if marks := missing_codes(request):
         blank(values := values.copy(), marks)
     rows = Rows(values, [f"column {column + 1}" for column in columns], covariates=len(drivers))
     bad = (np.isinf(values) if request.omit else ~np.isfinite(values)).any(axis=1)
     if not bad.any():
-        for name, column in (
-            zip(rows.names, values.T, strict=True) if "none" not in request.missing else ()
-        ):
-            Sentinels().check(column, name, lambda row, fault: ValueError(f"index {row}: {fault}"))
+        for name, column in zip(rows.names, values.T, strict=True):
+            if "none" not in request.missing:
+                Sentinels().check(column, name, lambda row, fault: ValueError(f"index {row}: {fault}"))
         yield rows
         return
     row = int(bad.argmax())
@@ -55,14 +53,9 @@ def read_npy(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
 def _array(content: bytes) -> np.ndarray:
     """A view of `content` in two dimensions, so that a false header cannot claim any memory."""
     file = io.BytesIO(content)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            old = npy.read_magic(file) == (1, 0)
-            shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                file
-            )
-    except Exception:  # NumPy lets the errors of Python's own parser through
-        raise ValueError("the .npy header is damaged; save the array again") from None
+    with refusing_damage("the .npy header is damaged"):
+        old = npy.read_magic(file) == (1, 0)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if dtype.kind not in "biuf":
         raise ValueError(f"the array holds {dtype!s:.60}, not real numbers; save it as float")
     if len(shape) not in (1, 2) or min(shape) < 1:

@@ -1,6 +1,5 @@
 """Reading Parquet through pyarrow. Numbers and dates are never turned into text."""
 
-import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,79 +9,58 @@ from .._columns.cells import Part, texts
 from .._columns.rows import Request, Rows, extra, pandas
 from .._columns.table import Table
 from .layout import named_layout
-from .source import Source, check_growth
+from .source import Source, check_growth, refusing_damage
 from .text import SAMPLE_LINES
 
 MAGIC = b"PAR1\x15"
 _UNNAMED = "__index_level_"
+_DAMAGED = "the Parquet file cannot be read ({})"
 
 
 def read_parquet(source: Source, request: Request, stream: bool) -> Iterator[Rows]:
     arrow, parquet = (extra(module, "Parquet") for module in ("pyarrow", "pyarrow.parquet"))
     content = source.content()
     arrow.array(pandas().period_range("2000", periods=1).array)  # or periods would come as integers
-    with _refusing_damage():
+    with refusing_damage(_DAMAGED):
         file = parquet.ParquetFile(arrow.BufferReader(content))
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         chunks = [group.column(place) for group in groups for place in range(group.num_columns)]
         size = sum(max(chunk.total_uncompressed_size, chunk.num_values) for chunk in chunks)
     check_growth(len(content), size, "save fewer rows and columns, or save them as CSV")
-    with _refusing_damage():
+    with refusing_damage(_DAMAGED):
         # A long text that repeats is then held once.
         flat = (column for column in file.schema if column.path == column.name)
         repeated = [column.path for column in flat if column.physical_type == "BYTE_ARRAY"]
-        frame = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=repeated).read(
-            use_threads=False
-        )
+        file = parquet.ParquetFile(arrow.BufferReader(content), read_dictionary=repeated)
+        frame = file.read(use_threads=False)
         while any(map(arrow.types.is_struct, frame.schema.types)):
             frame = frame.flatten()
-        frame = _with_years(_without_row_numbers(frame, arrow), file.schema_arrow, arrow)
+        frame = _with_index(frame, file.schema_arrow, arrow)
         names = ["" if name.startswith(_UNNAMED) else name for name in frame.column_names]
     if not len(frame) or not names:
         return
 
     def rows(places: Sequence[int]) -> list[list[str]]:
-        with _refusing_damage():
-            columns = [
-                texts(_part(column, arrow)) for column in frame.take(np.array(places, int)).columns
-            ]
+        with refusing_damage(_DAMAGED):
+            columns = [texts(_part(one, arrow)) for one in frame.take(np.array(places, int)).columns]
         return [list(row) for row in zip(*columns, strict=True)]
 
     sample = list(enumerate(rows(range(min(len(frame), SAMPLE_LINES))), 1))
     table = Table(named_layout(names, sample, request), request, False)
-    with _refusing_damage():
-        parts = {c: _part(frame.column(c), arrow) for c in table.label_columns + table.number_columns}
-    table.add_columns(1, len(frame), parts, rows)
-    yield from table.read(iter(()), stream)
+    with refusing_damage(_DAMAGED):
+        parts = {c: _part(frame.column(c), arrow) for c in table.columns}
+    table.add_columns(np.arange(1, len(frame) + 1), parts, rows)
+    yield from table.read((), stream)
 
 
-@contextlib.contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:
-        raise
-    except Exception as error:  # pyarrow raises many kinds
-        cause = " ".join(str(error).split())
-        raise ValueError(f"the Parquet file cannot be read ({cause:.100}); save it again") from None
-
-
-def _without_row_numbers(frame: Any, arrow: Any) -> Any:
-    """pandas stores what is left of them after a selection."""
-    fields = enumerate(frame.schema)
-    return frame.select(
-        [c for c, f in fields if not (f.name.startswith(_UNNAMED) and arrow.types.is_integer(f.type))]
-    )
-
-
-def _with_years(frame: Any, schema: Any, arrow: Any) -> Any:
-    """pandas stores an index in equal steps as three numbers. It matters if it holds years."""
+def _with_index(frame: Any, schema: Any, arrow: Any) -> Any:
+    """pandas stores row numbers after a selection, and years in equal steps as three numbers."""
+    counting = [f.name.startswith(_UNNAMED) and arrow.types.is_integer(f.type) for f in frame.schema]
+    frame = frame.select([column for column, counts in enumerate(counting) if not counts])
     for index in (schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and (index["name"] or index["step"] < 0):
             years = range(index["start"], index["stop"], index["step"])
-            if len(years) == len(frame) > 0 and all(
-                1500 <= year <= 2200 for year in (years[0], years[-1])
-            ):
+            if len(years) == len(frame) > 0 and all(1500 <= years[end] <= 2200 for end in (0, -1)):
                 return frame.add_column(0, str(index["name"] or "year"), arrow.array(years))
     return frame
 
@@ -95,7 +73,7 @@ def _part(column: Any, arrow: Any) -> Part:
             used, places = np.unique(chunk.indices.fill_null(-1).to_numpy(), return_inverse=True)
             words = texts(_part(chunk.dictionary.take(arrow.array(used, mask=used < 0)), arrow))
             cells += map(words.__getitem__, places.tolist())
-        return cells
+        return np.array(cells, object)
     if types.is_integer(kind) or types.is_floating(kind):
         values = column.to_numpy(zero_copy_only=False)
         if types.is_integer(kind) and column.null_count and (abs(values) >= 2**53).any():
@@ -114,11 +92,8 @@ def _part(column: Any, arrow: Any) -> Part:
             return pandas().DatetimeIndex(moments).tz_localize("UTC")
         return pandas().DatetimeIndex(column.to_pandas(date_as_object=False))
     if types.is_nested(kind):
-        return ["[...]"] * len(column)
+        return np.full(len(column), "[...]", object)
     if hasattr(kind, "freq"):  # pandas' periods
-        return ["" if value is pandas().NaT else str(value.start_time) for value in column.to_pandas()]
-    values = column.to_pylist()
-    return [
-        "" if v is None else v.decode(errors="replace") if isinstance(v, bytes) else str(v)
-        for v in values
-    ]
+        return pandas().PeriodIndex(column.to_pandas()).start_time
+    values = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in column.to_pylist())
+    return np.array(["" if value is None else str(value) for value in values], object)

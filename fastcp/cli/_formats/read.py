@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 
 from .._columns.rows import Request, Rows, pandas
 from . import excel, npy, parquet
-from .json_document import as_json_lines, is_document
-from .jsonl import is_json, read_jsonl
+from .jsonl import DOCUMENT, as_json_lines, is_json, read_jsonl
 from .lines import Lines
 from .source import Source
 from .text import read_text
@@ -52,7 +51,7 @@ def _by_format(source: Source, request: Request, stream: bool) -> Iterator[Rows]
     pandas()
     if source.head.startswith(parquet.MAGIC):
         return _in_rows(parquet.read_parquet(source, request, stream))
-    if is_document(source):
+    if DOCUMENT.match(source.head):
         return _in_rows(read_jsonl(Lines(as_json_lines(source)), request, stream, False))
     lines = Lines(source)
     return (read_jsonl if is_json(lines) else read_text)(lines, request, stream, stream and source.live)

@@ -1,9 +1,11 @@
 """The bytes of a file or a pipe as they arrive, unpacked if they are gzipped."""
 
+import contextlib
 import os
 import re
 import select
 import stat
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from itertools import chain
@@ -73,6 +75,18 @@ class Source:
 def check_growth(packed: int, unpacked: int, remedy: str) -> None:
     if unpacked > max(_ALWAYS_UNPACKED, _MOST_GROWTH * packed):
         raise ValueError(f"it unpacks to more than {_MOST_GROWTH} times its size; {remedy}")
+
+
+@contextlib.contextmanager
+def refusing_damage(fault: str) -> Iterator[None]:
+    """Around a library, which lets the errors of any parser through. Theirs fills {} in the `fault`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of styles and extensions
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise ValueError(f"{fault.format(' '.join(str(error).split())[:100])}; save it again") from None
 
 
 def _peek(chunks: Iterator[bytes], enough: Callable[[bytes], Any]) -> tuple[bytes, Iterator[bytes]]:

@@ -4,7 +4,8 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, TextIO
 
 from ...offline._result import _plain
@@ -12,6 +13,7 @@ from ...offline._result import _plain
 # Controls, direction overrides, lone surrogates, and separators of lines and paragraphs.
 _UNSAFE = "Cc", "Cf", "Cs", "Zl", "Zp"
 _LONGEST_QUOTE = _WIDEST = 40
+_LISTED = 8
 _DURATION = re.compile(r"(\d+) days (\d\d:\d\d:\d\d(?:\.\d+)?)")
 
 
@@ -30,6 +32,11 @@ def warn(text: str) -> None:
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}...")
+
+
+def listing(items: Iterable[str]) -> str:
+    first = list(islice(items, _LISTED + 1))
+    return ", ".join(first[:_LISTED]) + ", ..." * (len(first) > _LISTED)
 
 
 def visible(text: str) -> str:
