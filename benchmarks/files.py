@@ -16,11 +16,13 @@ from ._study import Study
 study = Study("files", __doc__)
 
 ROOT = Path(__file__).parents[1]
-ROWS, REPEATS, AT_A_TIME = 10**7, 3, 10**5
+ROWS, REPEATS, AT_A_TIME = 10**7, 5, 10**5
 JOBS = {
-    "`pandas.read_csv` with dates": "import pandas; pandas.read_csv(path, parse_dates=['date'])",
-    "reading alone": "from fastcp.cli import _read, _rows; _read.read_all(path, _rows.Request())",
-    "`fastcp mean-shift`": "from fastcp.cli import main; sys.exit(main(['mean-shift', path]))",
+    "`pandas.read_csv` with dates": [
+        "-c",
+        "import sys, pandas; pandas.read_csv(sys.argv[1], parse_dates=['date'])",
+    ],
+    "`fastcp mean-shift`": ["-m", "fastcp", "mean-shift"],
 }
 
 
@@ -35,30 +37,30 @@ def write(path, count, rng):
             frame.to_csv(file, index=False, header=not start)
 
 
-def cost(code, path):
+def cost(job, path):
     """Seconds, CPU seconds and peak MB."""
     start = time.perf_counter()
-    command = [sys.executable, "-c", f"import sys; path = sys.argv[1]; {code}", path]
+    command = [sys.executable, *job, path]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=ROOT) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
-        raise RuntimeError(f"this failed: {code}")
+        raise RuntimeError(f"this failed: {job}")
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, megabytes
 
 
 @study.part
 def large():
-    """A date and a value in each row: the least of three runs."""
+    """A date and a value in each row: the least of five runs."""
     compileall.compile_dir(ROOT / "fastcp", quiet=1)  # as pip does, and has done for pandas
     count = study.runs(ROWS)
     yield f"{count:,} rows", "seconds", "CPU seconds", "peak MB"
     with tempfile.TemporaryDirectory() as folder:
         write(path := f"{folder}/large.csv", count, study.rng("large"))
-        costs = np.min([[cost(code, path) for code in JOBS.values()] for _ in range(REPEATS)], axis=0)
+        costs = np.min([[cost(job, path) for job in JOBS.values()] for _ in range(REPEATS)], axis=0)
     for name, own in zip(JOBS, costs, strict=True):
         shown = zip(own, (".1f", ".1f", ",.0f"), own / costs[0], strict=True)
-        yield name, *(f"{value:{form}} ({ratio:.1f}x)" for value, form, ratio in shown)
+        yield name, *(f"{value:{form}} ({ratio:.2f}x)" for value, form, ratio in shown)
 
 
 if __name__ == "__main__":

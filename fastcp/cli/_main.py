@@ -1,6 +1,8 @@
 """Running a subcommand, so that whatever goes wrong is one line and an exit status."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -12,10 +14,15 @@ from . import _flags
 from ._output.terminal import complain
 
 _FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `fastcp` command with `argv`, by default that of the process, and return its status."""
+    if argv is None:
+        # To search the libraries' objects for garbage, at the exit too, would take half of a short run.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             _show_warnings_as_lines()

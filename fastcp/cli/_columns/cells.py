@@ -9,13 +9,15 @@ import numpy as np
 from ..._core.types import Integers
 from .rows import pandas
 
-# An array of text, of UTF-8 bytes or of numbers, or a pandas index of dates.
+# An array of text, of UTF-8 bytes, of numbers or of dates, or a pandas index of dates.
 Part: TypeAlias = Any
 
 
 def texts(part: Part) -> list[str]:
     if part.dtype.kind in "OS":
         return part.tolist() if part.dtype.kind == "O" else list(map(bytes.decode, part.tolist()))
+    if isinstance(part, np.ndarray) and part.dtype.kind == "M":
+        return part.astype(str).tolist()
     spell, ending = (repr, ".0") if is_numeric(part) else (lambda date: date.isoformat(), "T00:00:00")
     return [spell(value).removesuffix(ending) if value == value else "" for value in part.tolist()]
 

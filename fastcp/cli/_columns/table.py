@@ -43,6 +43,7 @@ class Table:
         }
         self.columns = numeric | times | set(self._cells)
         self.text_columns = self.columns - numeric | (set() if clock and clock.numbers else times)
+        self.date_columns = times - numeric if list(chosen.when or ()) == ["date"] else set()
         self._width, self._needed, self._padding = len(layout.kinds), max(self.columns) + 1, 0
         self._left_out = LeftOut(
             layout, range(self._width) if request.columns else numeric | times | naming
@@ -104,6 +105,7 @@ class Table:
         self._store(lines, parts, rows)
 
     def _store(self, lines: Integers, parts: Mapping[int, Part], rows: RowsAt) -> None:
+        lines = lines.astype(np.int32) if lines[-1] < 2**30 else lines
         self._parts.append([lines, *(one.read(parts[one.column], lines) for one in self._numbers)])
         for column, cells in self._cells.items():
             cells.append(parts[column])

@@ -19,12 +19,14 @@ _ZEROED = bytes.maketrans(b"123456789", b"0" * 9)
 _SECOND = 10**9
 
 
-def find_anchors(columns: Sequence[Part]) -> tuple[Integers, Integers]:
-    """The rows of the anchors, and the nanoseconds of the part of each time that varies in a run.
+def find_anchors(columns: Sequence[Part]) -> tuple[Integers, np.ndarray]:
+    """The rows of the anchors, and the part of each time that varies in a run.
 
     `columns` are the dates, or the days and their times.
     """
-    leads, times = np.ones(len(columns[0]), bool), np.zeros(len(columns[0]), np.int64)
+    if len(columns) == 1 and isinstance(columns[0], np.ndarray) and columns[0].dtype.kind == "M":
+        return np.zeros(1, int), columns[0].view(columns[0].dtype.str.replace("M", "m"))
+    leads, times = np.ones(len(columns[0]), bool), np.zeros(len(columns[0]), "m8[ns]")
     if any(column.dtype.kind != "S" for column in columns):
         return np.flatnonzero(leads), times
     cells = columns[0] if len(columns) == 1 else np.char.add(np.char.add(columns[0], b" "), columns[1])
@@ -39,7 +41,7 @@ def find_anchors(columns: Sequence[Part]) -> tuple[Integers, Integers]:
     return np.flatnonzero(leads | (np.diff(places, prepend=-1) != 0)), times
 
 
-def _runs(codes: np.ndarray, colon: int) -> tuple[np.ndarray, Integers]:
+def _runs(codes: np.ndarray, colon: int) -> tuple[np.ndarray, np.ndarray]:
     places, times = codes.T.copy(), np.zeros(len(codes), np.int64)
     # The longest shows the form, as 10:00:00.5 does among 10:00:00 and 10:00:01.
     fields = _fields(codes[places[places.any(axis=1).sum() - 1].argmax()].tobytes(), colon)
@@ -59,7 +61,9 @@ def _runs(codes: np.ndarray, colon: int) -> tuple[np.ndarray, Integers]:
     forms = np.frombuffer(codes[firsts].tobytes().translate(_ZEROED), f"S{codes.shape[1]}")
     repeated = set(forms[lengths > 1].tolist())
     others = [one for one in repeated if _fields(one, colon)[: len(fields)] != fields]
-    return leads | np.repeat(np.isin(forms, others), lengths) if others else leads, times
+    if others:
+        leads |= np.repeat(np.isin(forms, others), lengths)
+    return leads, times.view("m8[ns]")
 
 
 def _fields(cell: bytes, colon: int) -> list[tuple[int, int, int, int]]:

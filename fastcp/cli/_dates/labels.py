@@ -65,7 +65,7 @@ class LabelReader:
 
     def clear(self) -> None:
         """Forget the rows that were added."""
-        # The numbers or dates of each part, or else its nanoseconds from its anchors.
+        # The numbers or dates of each part, or else its times from its anchors.
         self._parts: list[Any] = []
         self._anchors: list[Integers] = []
         self._cells: dict[str, list[str]] = {role: [] for role in self._columns}
@@ -75,10 +75,10 @@ class LabelReader:
         dated = self._role == "date" and self._columns.keys() <= {"date", "clock"}
         if self.numbers:
             self._parts.append(self._as_numbers(first, lines, self.numbers))
-        elif dated and first.dtype.kind == "M" and not others and not first.hasnans:
+        elif dated and isinstance(first, pandas().DatetimeIndex) and not others and not first.hasnans:
             self._parts.append(first)
         else:
-            rows, times = find_anchors(own) if dated else (slice(None), np.zeros(len(lines), np.int64))
+            rows, times = find_anchors(own) if dated else (slice(None), np.zeros(len(lines), "m8[s]"))
             self._parts.append(times)
             self._anchors.append(lines[rows])
             for cells, part in zip(self._cells.values(), own, strict=True):
@@ -116,9 +116,13 @@ class LabelReader:
         ]
         if anchors.size == lines.size:
             return dates
-        rows, ticks = np.searchsorted(lines, anchors), np.concatenate(self._parts)[: lines.size]
-        ticks //= np.timedelta64(1, dates.unit) // np.timedelta64(1, "ns")
-        ticks += np.repeat(dates.asi8 - ticks[rows], np.diff(rows, append=lines.size))
+        ticks, start = np.empty(lines.size, np.int64), 0
+        for times, own_lines in zip(self._parts, self._anchors, strict=True):
+            times = times[: lines.size - start].astype(f"m8[{dates.unit}]", copy=False).view(np.int64)
+            places = np.searchsorted(anchors, own_lines[own_lines <= lines[-1]])
+            rows = np.searchsorted(lines, anchors[places]) - start
+            offsets = np.repeat(dates.asi8[places] - times[rows], np.diff(rows, append=times.size))
+            np.add(times, offsets, ticks[start : (start := start + times.size)])
         found = pandas().DatetimeIndex(ticks.view(f"M8[{dates.unit}]"), copy=False)
         return found if dates.tz is None else found.tz_localize("UTC").tz_convert(dates.tz)
 

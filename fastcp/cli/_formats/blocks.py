@@ -5,71 +5,78 @@ careful way, which also words every error.
 """
 
 import io
-from collections.abc import Sequence
+import re
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ..._core.time.times import is_monotonic
 from .._columns.missing import USUAL_MARKS
 from .._columns.numbers import missing_words
 from .._columns.rows import pandas
 from .._columns.table import Table
 from .layout import records
 
-_NEWLINE, _QUOTE = b'\n"'
-# The first bytes of a row that may be empty or a remark. The last three start wide spaces.
-_DOUBTFUL_START = np.isin(np.arange(256), [*range(33), *b'",;|#`\xc2\xe2\xe3'])
-# Text is held as bytes, which is ten times quicker, with this much room beyond the sample's longest.
-_SPARE_BYTES, _MOST_BYTES = 5, 80
+_NEWLINE = ord("\n")
+# A line that may be a remark, or a row of empty cells.
+_NO_ROW = re.compile(rb'\n\s*[#`]|\n[\s",;|\x80-\xff]*\n')
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]+)?")
+# Text is held as bytes, which is ten times quicker, with some room beyond the longest of a few rows.
+_SEEN, _SPARE_BYTES, _MOST_BYTES = 20, 5, 80
 
 
-def add_block(table: Table, text: str, first: int) -> int:
-    """Add the lines of `text` to the table and return their number, or leave them all and return 0."""
-    layout, data = table.layout, text.encode()
-    codes = np.frombuffer(data, np.uint8)
-    bounds = np.append(0, np.flatnonzero(codes == _NEWLINE) + 1)
-    starts, marks = bounds[:-1], {reader.mark for reader in table.readers} - {None}
+def add_block(table: Table, data: bytes, first: int) -> int:
+    """Add the lines of `data` to the table and return their number, or leave them all and return 0."""
+    layout, codes = table.layout, np.frombuffer(data, np.uint8)
+    count, marks = int(np.count_nonzero(codes == _NEWLINE)), {one.mark for one in table.readers} - {None}
     decimal = "," if "," in marks else "."
+    starts = cache(lambda: np.append(0, np.flatnonzero(codes == _NEWLINE) + 1))
 
-    def rows(places: Sequence[int]) -> list[list[str]]:
-        lines = [data[bounds[place] : bounds[place + 1]].decode() for place in places]
-        return [row + [""] * len(layout.kinds) for _, row in records(enumerate(lines), layout.separator)]
+    def row(place: int, start: int) -> list[str]:
+        line = first + place, data[start : data.index(b"\n", start) + 1].decode()
+        return next(records([line], layout.separator))[1] + [""] * len(layout.kinds)
 
-    if len(marks) > 1 or _DOUBTFUL_START[codes[starts + (codes[starts] == _QUOTE)]].any():
+    doubtful = table.request.omit or b"#" in data or b"`" in data  # an empty cell fails otherwise
+    if len(marks) > 1 or (doubtful and _NO_ROW.search(b"\n" + data)):
         return 0
-    if decimal == layout.separator or (layout.separator == " " and ('"' in text or not text.isascii())):
+    if decimal == layout.separator or (layout.separator == " " and (b'"' in data or not data.isascii())):
         return 0
-    sizes = [len(cell) for column in table.text_columns for cell in layout.cells(column)]
-    parts = _parsed(data, table, decimal, f"S{min(max(sizes, default=0) + _SPARE_BYTES, _MOST_BYTES)}")
-    if any(part.dtype.kind == "S" and _is_cut(part) for part in parts.values()):
-        parts = _parsed(data, table, decimal, "O")
-    if not parts or any(len(part) != starts.size for part in parts.values()):
+    ends = [row(0, 0), row(count - 1, data.rfind(b"\n", 0, -1) + 1)]
+    seen = ends + [cells for _, cells in layout.sample[:_SEEN]]
+    size = max((len(one[c]) for one in seen for c in table.text_columns if c < len(one)), default=0)
+    short = f"S{min(size + _SPARE_BYTES, _MOST_BYTES)}"
+    iso = [column for column in table.date_columns if all(_ISO.fullmatch(one[column]) for one in ends)]
+    for text_type, dates in [(short, iso)] * bool(iso) + [(short, []), ("O", [])]:
+        if all(map(_is_whole, (parts := _parsed(data, table, decimal, text_type, dates)).values())):
+            break
+    if not parts or table.remark(ends[1]) or any(len(part) != count for part in parts.values()):
         return 0
-    marked = decimal in text
-    if not all(reader.takes(parts[reader.column], marked) for reader in table.readers):
+    if not all(reader.takes(parts[reader.column], decimal.encode() in data) for reader in table.readers):
         return 0
-    if table.remark(rows([starts.size - 1])[0]):
-        return 0
-    table.add_columns(np.arange(first, first + starts.size), parts, rows)
-    return starts.size
+    table.add_columns(
+        np.arange(first, first + count), parts, lambda at: [row(k, starts()[k]) for k in at]
+    )
+    return count
 
 
-def _parsed(data: bytes, table: Table, decimal: str, text_type: str) -> dict[int, Any]:
+def _parsed(data: bytes, table: Table, decimal: str, text_type: str, dates: list[int]) -> dict[int, Any]:
     """The columns that the table needs, if pandas finds rows of its width."""
     pd, separator, width = pandas(), table.layout.separator, len(table.layout.kinds)
     numbers, words = {reader.column for reader in table.readers}, table.text_columns
-    types = {
-        c: text_type if c in words else "S1" for c in range(width) if c in words or c not in numbers
-    }
+    types = dict.fromkeys(set(range(width)) - numbers, "S1") | dict.fromkeys(words, text_type)
+    types = {column: kind for column, kind in types.items() if column not in dates}
     missing = [*USUAL_MARKS, *missing_words(table.request)] if table.request.omit else []
     # Before 3.1, the default may be wrong in the last digit.
     exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
     try:
         frame = pd.read_csv(
-            io.BytesIO(data),
+            _Undecoded(data),
             sep={"\0": "\x1a", " ": r"\s+"}.get(separator, separator),  # no line holds \x1a
             header=None,
             dtype=types,
+            parse_dates=dates,
+            date_format="ISO8601",
             decimal=decimal,
             skipinitialspace=True,
             na_filter=bool(missing),
@@ -84,5 +91,16 @@ def _parsed(data: bytes, table: Table, decimal: str, text_type: str) -> dict[int
     return {column: np.asarray(frame[column].to_numpy(), types.get(column)) for column in used}
 
 
-def _is_cut(cells: np.ndarray) -> bool:
-    return bool(cells.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any())
+def _is_whole(part: np.ndarray) -> bool:
+    """No text is cut short. Dates out of order may be pandas' readings of "now" or of "2020"."""
+    if part.dtype.kind == "S":
+        return not part.view(np.uint8)[part.itemsize - 1 :: part.itemsize].any()
+    return part.dtype.kind != "M" or is_monotonic(part.view(np.int64))
+
+
+class _Undecoded:
+    """pandas would decode a BytesIO, only for its parser to encode it again."""
+
+    def __init__(self, data: bytes) -> None:
+        file = io.BytesIO(data)
+        self.read, self.__iter__ = file.read, file.__iter__

@@ -6,6 +6,7 @@ import re
 from collections import deque
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Any
 
 from .._columns.rows import BadLine
 from .source import Source
@@ -47,8 +48,7 @@ class Lines:
                 raise ValueError(f"this is {kind}; save the data as CSV or .npy")
         self.ready: deque[str] = deque()
         self.taken = 0
-        self._texts = _texts(source)
-        self._overlong = False
+        self._chunks, self._rest = _in_utf8(source), b""
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         while self.ready or self.fetch():
@@ -57,8 +57,8 @@ class Lines:
 
     def fetch(self) -> bool:
         """Wait for more lines. False at the end."""
-        self.put(text := self.block(1))
-        return bool(text)
+        self.put(data := self.block(1))
+        return bool(data)
 
     def peek(self, count: int) -> list[str]:
         """Wait for the next `count` lines, or the end, and leave them ready."""
@@ -66,51 +66,44 @@ class Lines:
             pass
         return list(islice(self.ready, count))
 
-    def block(self, size: int) -> str:
-        """The lines after the ready ones, about `size` characters. Add them to `taken`, or `put`."""
-        pieces: list[str] = []
-        while size > 0 and not self._overlong and (text := next(self._texts, "")) != "":
-            if text is None:
-                self._overlong = True
-            else:
-                pieces.append(text)
-                size -= len(text)
-        if self._overlong and not pieces:
-            raise BadLine(
-                self.taken + len(self.ready) + 1,
-                "it is longer than 2 MiB; save the data with a line for each sample, or as .npy",
-            )
-        return "".join(pieces)
+    def block(self, size: int) -> bytes:
+        """The lines after the ready ones, about `size` bytes of UTF-8. Add them to `taken`, or `put`."""
+        pieces: list[Any] = []
+        while size > 0 and len(self._rest) <= _LONGEST_LINE and (chunk := next(self._chunks, b"")):
+            if end := chunk.rfind(b"\n") + 1:
+                pieces += self._rest, memoryview(chunk)[:end]
+                self._rest, size = b"", size - end
+            self._rest += chunk[end:]
+        if len(self._rest) > _LONGEST_LINE and not pieces:
+            remedy = "save the data with a line for each sample, or as .npy"
+            raise BadLine(self.taken + len(self.ready) + 1, f"it is longer than 2 MiB; {remedy}")
+        return _repaired(b"".join(pieces))
 
-    def put(self, text: str) -> None:
-        self.ready.extend([f"{line}\n" for line in text.split("\n")[:-1]])
+    def put(self, data: bytes) -> None:
+        self.ready.extend([f"{line}\n" for line in data.decode().split("\n")[:-1]])
 
 
-def _texts(source: Source) -> Iterator[str | None]:
-    """Whole lines, some at a time. None stands for one that is too long."""
-    encoding = _encoding(source.head)
+def _in_utf8(source: Source) -> Iterator[bytes]:
+    """The chunks with plain line ends. The last line gets one, unless it is half a row."""
+    encoding, last = _encoding(source.head), b"\n"
     errors = "surrogateescape" if encoding == "utf-8" else "replace"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
-    pieces: list[str] = []
-    unbroken = 0
     for chunk in chain(source.chunks, [b""]):
-        text = decoder.decode(chunk, final=not chunk)
-        if not chunk and (unbroken or text) and not text.endswith("\n") and not source.interrupted():
-            text += "\n"  # but not after half a row
-        end = text.rfind("\n") + 1
-        if unbroken + (text.find("\n") if end else len(text)) > _LONGEST_LINE:
-            yield None
-        if end:
-            yield _repaired("".join([*pieces, text[:end]]))
-            pieces, unbroken = [], 0
-        pieces.append(text[end:])
-        unbroken += len(text) - end
+        if encoding != "utf-8" or b"\r" in chunk or decoder.getstate() != (b"", 0):
+            chunk = decoder.decode(chunk, final=not chunk).encode(errors=errors)
+        if chunk:
+            yield (last := chunk)
+    if not last.endswith(b"\n") and not source.interrupted():
+        yield b"\n"
 
 
-def _repaired(text: str) -> str:
-    if any(control in text for control in "\0\x1a\x1b") or (not text.isascii() and _DAMAGE.search(text)):
-        return _COLOURS.sub("", text).translate(_REPAIRS)
-    return text
+def _repaired(data: bytes) -> bytes:
+    controls = any(control in data for control in b"\0\x1a\x1b")
+    if controls or not data.isascii():
+        text = data.decode(errors="surrogateescape")
+        if controls or _DAMAGE.search(text):
+            return _COLOURS.sub("", text).translate(_REPAIRS).encode()
+    return data
 
 
 def _encoding(head: bytes) -> str:

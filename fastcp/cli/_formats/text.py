@@ -48,15 +48,15 @@ def _body(rows: Iterator[Record], lines: Lines, table: Table) -> Iterator[Record
     size, refusals, settled = _FIRST_BLOCK, 0, lines.taken + JUDGED
     for record in rows:
         yield record
-        while not lines.ready and lines.taken > settled and (text := lines.block(size)):
+        while not lines.ready and lines.taken > settled and (data := lines.block(size)):
             if size == _FIRST_BLOCK:
                 np.empty(_SCRATCH, np.uint8)
             table.flush()
             size = min(2 * size, _LARGEST_BLOCK)
-            count = add_block(table, text, lines.taken + 1) if refusals < _MOST_REFUSALS else 0
+            count = add_block(table, data, lines.taken + 1) if refusals < _MOST_REFUSALS else 0
             lines.taken, refusals = lines.taken + count, 0 if count else refusals + 1
             if not count:
-                lines.put(text)
+                lines.put(data)
 
 
 def _layout(lines: Lines, request: Request, live: bool) -> Layout | None:
