@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._dates.clocks import past_midnights
-from .._dates.labels import LabelReader
+from .._dates.labels import LabelReader, past_midnights
+from .._dates.names import parts_of_a_year, time_in, time_names, times_in
 from .._dates.spellings import is_date
-from .._dates.time_names import parts_of_a_year, time_in, time_names, times_in
 from .._dates.when import When, find_when
 from .._formats.layout import DATE, NUMBER, TEXT, Layout
 from .._output.terminal import warn

@@ -4,13 +4,13 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .._dates.names import names_times
 from .._dates.periods import folded
 from .._dates.when import When, counts_rows, find_when, named_when, restating
 from .._formats.layout import MISSING, NUMBER, TEXT, Layout
 from .._output.terminal import listing, quoted, warn
 from .across import across
 from .keys import advice, numeric_key, suspects
-from .names import names_times
 from .rows import Request
 
 _MANY = 8

@@ -23,28 +23,12 @@ _LOOSE_MARK = re.compile(
     r"|unavailable|no (?:value|reading|result)|not (?:applicable|reported|recorded|measured|collected)"
 )
 _NINES = [10.0**digits - 1 for digits in range(3, 13)]
-_LARGE = [
-    *_NINES,
-    *(nines + tail for nines in _NINES[:5] for tail in (0.9, 0.99, 0.999)),
-    1e20,
-    1e30,
-    1e36,
-]
-_LARGE += [
-    2.0**15 - 1,
-    2.0**31 - 1,
-    2.0**63,
-    9.969209968386869e36,
-    9.96921e36,
-    3.4028234663852886e38,
-    3.4028235e38,
-    3.402823e38,
-    3.4e38,
-    9.9e37,
-    9.91e37,
-    1e99,
-    1.7976931348623157e308,
-]
+_TAILED = [nines + tail for nines in _NINES[:5] for tail in (0.9, 0.99, 0.999)]
+_INTEGER_LIMITS = [2.0**15 - 1, 2.0**31 - 1, 2.0**63]
+_FLOAT_LIMITS = [3.4028234663852886e38, 3.4028235e38, 3.402823e38, 3.4e38, 1.7976931348623157e308]
+# Of climate models, netCDF and instruments.
+_FILL_VALUES = [1e20, 1e30, 1e36, 9.969209968386869e36, 9.96921e36, 9.9e37, 9.91e37, 1e99]
+_LARGE = _NINES + _TAILED + _INTEGER_LIMITS + _FLOAT_LIMITS + _FILL_VALUES
 _NEGATIVE = [99, 99.9, 99.99, 999.25, 777, 888, 998, 6999, 7777, 8888, 9998, 2.0**15, 2.0**31, *_LARGE]
 _CODES = np.array([*_LARGE, 2.0**16 - 1, 2.0**32 - 1, *np.negative(_NEGATIVE)])
 _CODES = np.union1d(_CODES, _CODES[_CODES % 1 > 0].astype(np.float32))

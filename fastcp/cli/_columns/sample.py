@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._dates.clocks import clock_seconds
+from .._dates.names import names_dates, names_times, words
 from .._dates.periods import are_months_of_years, counted, fiscal_year, part_of_a_year, short_month
-from .._dates.spellings import is_date, iso
+from .._dates.spellings import clock_seconds, is_date, iso
 from .._dates.stamps import Packing, are_serials, epoch_unit, packing_of
 from .._formats.layout import DATE, NUMBER, TEXT, Layout
 from .missing import is_missing
-from .names import names_dates, names_times, words
 from .numbers import number
 
 # The names of the parts of a date, and the range of each.

@@ -28,26 +28,30 @@ _ROWS_AT_A_TIME = 2**12
 
 
 class Table:
-    """Gathers the `columns` that are used: those of its `readers` of numbers, and `text_columns`."""
+    """Gathers the `columns` that are used: those of its `readers` of numbers, and `text_columns`.
+
+    One of the latter is in `date_columns` if it holds whole dates, which may then come parsed.
+    """
 
     def __init__(self, layout: Layout, request: Request, live: bool) -> None:
         self.layout, self.request, self._live = layout, request, live
         self._chosen = chosen = choose_columns(layout, request)
         self._numbers = [NumberReader(layout, c, request, live) for c in chosen.series + chosen.drivers]
         self._timeline = Timeline(layout, request, chosen, live)
-        clock, times = self._timeline.reader, set(chosen.when.values() if chosen.when else ())
-        self.readers = self._numbers + ([clock.numbers] if clock and clock.numbers else [])
-        numeric, naming = {reader.column for reader in self.readers}, {*chosen.keys, *chosen.labels}
-        self._cells: dict[int, list[Part]] = {
-            c: [] for c in naming.union(() if live else chosen.suspects)
-        }
-        self.columns = numeric | times | set(self._cells)
-        self.text_columns = self.columns - numeric | (set() if clock and clock.numbers else times)
+        self._clock, times = self._timeline.reader, set(chosen.when.values() if chosen.when else ())
+        counting = [self._clock.numbers] if self._clock and self._clock.numbers else []
+        self.readers, naming = self._numbers + counting, {*chosen.keys, *chosen.labels}
+        numeric, held = (
+            {one.column for one in self.readers},
+            naming | set(() if live else chosen.suspects),
+        )
+        self.columns = numeric | times | held
+        self.text_columns = (held - numeric) | (set() if counting else times)
         self.date_columns = times - numeric if list(chosen.when or ()) == ["date"] else set()
         self._width, self._needed, self._padding = len(layout.kinds), max(self.columns) + 1, 0
-        self._left_out = LeftOut(
-            layout, range(self._width) if request.columns else numeric | times | naming
-        )
+        known = range(self._width) if request.columns else numeric | times | naming
+        self._left_out = LeftOut(layout, known)
+        self._cells: dict[int, list[Part]] = {column: [] for column in held}
         self._sentinels = [Sentinels() for _ in self._numbers]
         self._rows: list[Record] = []
         # The lines and the values of each part.
@@ -109,8 +113,8 @@ class Table:
         self._parts.append([lines, *(one.read(parts[one.column], lines) for one in self._numbers)])
         for column, cells in self._cells.items():
             cells.append(parts[column])
-        if self._timeline.reader:
-            self._timeline.reader.add(parts, lines)
+        if self._clock:
+            self._clock.add(parts, lines)
         self._left_out.see(lines, rows)
 
     def remark(self, row: list[str]) -> str:
@@ -148,8 +152,8 @@ class Table:
         if fault:
             raise fault
         self._cells = {column: [] for column in self._cells}
-        if self._timeline.reader:
-            self._timeline.reader.clear()
+        if self._clock:
+            self._clock.clear()
 
     def _convert(self, lines: Integers, values: list[Floats]) -> Rows:
         layout, chosen = self.layout, self._chosen

@@ -30,17 +30,7 @@ _CALENDAR = re.compile(
 _SIGNS = re.compile(_SIGN)
 _LONGEST = 64
 # Each unit's quantity and size. "m" may be metres or minutes, and "KB" 1000 or 1024 bytes.
-_PREFIXES = {
-    "n": 1e-9,
-    "μ": 1e-6,
-    "u": 1e-6,
-    "m": 1e-3,
-    "": 1.0,
-    "k": 1e3,
-    "M": 1e6,
-    "G": 1e9,
-    "T": 1e12,
-}
+_PREFIXES = {p: 1000.0**power for power, p in enumerate([*"num", "", *"kMGT"], -3)} | {"μ": 1e-6}
 _SIZES = {
     prefix + base: (base, size)
     for base in ("s", "g", "W", "Wh", "V", "A", "Hz", "Pa", "B", "B/s", "b", "b/s", "bps")

@@ -18,12 +18,14 @@ from .._columns.sample import PARTS, Column
 from .._formats.layout import NUMBER, Layout
 from .._output.terminal import quoted, warn
 from .anchors import find_anchors
-from .clocks import as_durations, clock_seconds
 from .periods import counted, fiscal_year, full_year, part_of_a_year, short_month, unflagged
-from .spellings import DateReader, within
+from .spellings import DateReader, clock_seconds, within
 from .stamps import are_serials, epoch_unit, from_epoch, from_serials, packing_of, strays
 from .when import When
 
+DAY = np.timedelta64(24, "h")
+# At most this share of the steps can be midnights, and one more.
+_MIDNIGHTS = 0.2
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 _MARKS = {"half": "H", "weekday": "D", "quarter": "Q", "month": "M", "week": "W", "day": "D"}
 
@@ -32,11 +34,7 @@ class LabelReader:
     """The first rows settle the spelling, so that every block of a stream is read alike."""
 
     def __init__(self, layout: Layout, when: When, request: Request, live: bool) -> None:
-        self._columns, self._dates, self._late = (
-            when,
-            DateReader(request.date_order),
-            layout.serial_offset,
-        )
+        self._columns, self._dates = when, DateReader(request.date_order)
         self._role, first = next(iter(when)), Column(layout, when.first)
         self._header = first.header if len(when) == 1 or self._role != "year" else "date"
         self.name = " with ".join(layout.describe(column) for column in when.values())
@@ -54,6 +52,7 @@ class LabelReader:
         self.clear()
         self._packing = first.packing if self._role == "packed" else None
         self._unit = epoch_unit(first.values, first.name) if plain else None
+        self._late = layout.serial_offset
         self._serial = plain and are_serials(first.values) and first.stamped
         if self._unit and first.header and not first.named_as_time:
             warn(f"{self.name} is taken for times since 1970; if it is data, name it with --column")
@@ -111,9 +110,8 @@ class LabelReader:
         own = {role: np.array(cells[: anchors.size], object) for role, cells in self._cells.items()}
         which = codes_of(list(own.values()))  # a long table has each date many times
         firsts = np.flatnonzero(np.diff(np.maximum.accumulate(which), prepend=-1))
-        dates = self._from_text({role: own[role][firsts].tolist() for role in own}, anchors[firsts])[
-            which
-        ]
+        distinct = {role: cells[firsts].tolist() for role, cells in own.items()}
+        dates = self._from_text(distinct, anchors[firsts])[which]
         if anchors.size == lines.size:
             return dates
         ticks, start = np.empty(lines.size, np.int64), 0
@@ -129,7 +127,7 @@ class LabelReader:
     def _from_text(self, own: Mapping[str, Sequence[str]], lines: Integers) -> Any:
         cells = own[self._role]
         if self._role == "clock":
-            return as_durations(self._each(clock_seconds, cells, lines, "a time of day"))
+            return _durations(self._each(clock_seconds, cells, lines, "a time of day"))
         if self._role in ("fiscal year", "count"):
             read = fiscal_year if self._role == "fiscal year" else _count
             return pandas().Index(self._each(read, cells, lines, "a time").astype(np.int64))
@@ -219,11 +217,27 @@ class LabelReader:
         if labels.dtype.kind == "m":
             if np.isnan(seconds := clock_seconds(text)):
                 raise ValueError(f"{flag} {quoted(text)} does not fit {self.name}; give one like 09:30")
-            bound, day = as_durations(np.array([seconds]))[0], np.timedelta64(1, "D")
-            bound += day * int(bound < labels.min() and bound + day <= labels.max())
+            bound = _durations(np.array([seconds]))[0]
+            bound += DAY * int(bound < labels.min() and bound + DAY <= labels.max())
         elif bound is None and (bound := fiscal_year(text) or _count(text)) is None:
             raise ValueError(f"{flag} {quoted(text)} does not fit {self.name}; give a number")
         return labels >= bound if flag == "--start" else labels <= bound
+
+
+def past_midnights(clocks: np.ndarray) -> np.ndarray:
+    """With a day added at each midnight, if the clocks then run one way."""
+    for direction in 1, -1:
+        steps = np.diff(clocks[::direction])
+        falls = steps < -DAY / 2
+        set_back = steps[(steps < np.timedelta64(0, "s")) & ~falls]
+        forward = set_back.size <= 1 and (set_back >= -DAY / 24).all()
+        if 0 < falls.sum() <= 1 + _MIDNIGHTS * steps.size and forward:
+            return clocks + DAY * np.append(0, np.cumsum(falls))[::direction]
+    return clocks
+
+
+def _durations(seconds: np.ndarray) -> Any:
+    return pandas().TimedeltaIndex(np.rint(seconds * 1e6).astype(np.int64).astype("m8[us]"))
 
 
 def _count(cell: str) -> int | None:
@@ -256,8 +270,7 @@ def _opening(layout: Layout, when: When) -> tuple[str, int] | None:
 def _spelt(parts: dict[str, Integers]) -> list[str]:
     """The year and its parts as text such as 2021M07D31."""
     marks = [(_MARKS[role], parts[role].tolist()) for role in parts if role in _MARKS]
-    years = parts["year"].tolist()
     return [
         f"{year}" + ("".join(f"{mark}{values[row]}" for mark, values in marks) or "M1")
-        for row, year in enumerate(years)
+        for row, year in enumerate(parts["year"].tolist())
     ]

@@ -1,5 +1,6 @@
-"""Cells to dates. Every spelling is rewritten as ISO 8601, which pandas reads without guessing."""
+"""Cells to dates and times. A date is rewritten as ISO 8601, which pandas reads without guessing."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
@@ -36,6 +37,13 @@ _SINCE_1970 = re.compile(r"/date\((\d{11,13})(?:[+-]\d{4})?\)/")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$")
 _END_OF_DAY = re.compile(r"T24:00(?!:(?!00))")
+_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/.](\d\d?)[-/.]")
+_LONE_CLOCK = re.compile(
+    r"(?:(\d{1,5}) days? )?(\d{1,4})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,:]\d{1,9})?))?|(?=\s?[ap]m))"
+    r"\s?(?:([ap])\.?m\.?)?\s?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?|[-\u2013] ?\d\d?:\d\d)?",
+    re.I | re.A,
+)
+_STOPWATCH = re.compile(r"(\d\d?):([0-5]\d\.\d+)", re.A)
 _LONGEST_DATE = 80
 
 
@@ -47,6 +55,22 @@ def iso(cell: str, order: str) -> str | None:
     """`cell` in ISO 8601, as precise as it was written. `order` counts only where it is needed."""
     text, clock = _split(cell)
     return (day := _day(text, order)) and day + clock
+
+
+def clock_seconds(cell: str) -> float:
+    """The seconds from midnight to 09:30 or 9:30:00 AM, or NaN."""
+    if lap := _STOPWATCH.fullmatch(cell.strip()):
+        return 60 * int(lap[1]) + float(lap[2])
+    if len(cell) > _LONGEST_DATE or not (match := _LONE_CLOCK.fullmatch(cell.strip())):
+        return math.nan
+    days, hour, minute, seconds, half = match.groups("0")
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if match[5] else int(hour)
+    return 3600 * (24 * int(days) + hours) + 60 * int(minute) + float(re.sub("[,:]", ".", seconds))
+
+
+def hides_its_order(cell: str) -> bool:
+    """As 03/04/2020 does."""
+    return bool((date := _DAY_AND_MONTH.match(cell)) and max(int(date[1]), int(date[2])) <= 12)
 
 
 def _split(cell: str) -> tuple[str, str]:

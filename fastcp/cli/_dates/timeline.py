@@ -16,8 +16,7 @@ from .._columns.keys import advice, keys_of_repeats, likely_keys
 from .._columns.rows import Request, pandas
 from .._formats.layout import Layout
 from .._output.terminal import warn
-from .clocks import past_midnights
-from .labels import LabelReader
+from .labels import DAY, LabelReader, past_midnights
 
 CellsByColumn = Mapping[int, Sequence[Part]]
 
@@ -76,7 +75,7 @@ class Timeline:
         clocks = labels.to_numpy().copy()
         if self._live:
             before = clocks[:0] if self._latest is None else np.array([self._latest])
-            days = before - before % np.timedelta64(1, "D")
+            days = before - before % DAY
             clocks = past_midnights(np.append(before - days, clocks))[before.size :] + days.sum()
         elif keys is None:
             self._check_keys(as_ticks(labels)[0], cells, range(len(labels)))

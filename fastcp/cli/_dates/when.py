@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._columns.names import names_an_axis, names_times, words
 from .._columns.sample import FEWEST, MOSTLY, PARTS, Column, evenly_spaced, orders_rows, runs_one_way
+from .._dates.names import names_an_axis, names_times, words
 from .._formats.layout import DATE, NUMBER, TEXT, Layout, is_counter
 from .._output.terminal import warn
 from .periods import counted

@@ -54,9 +54,8 @@ def add_block(table: Table, data: bytes, first: int) -> int:
         return 0
     if not all(reader.takes(parts[reader.column], decimal.encode() in data) for reader in table.readers):
         return 0
-    table.add_columns(
-        np.arange(first, first + count), parts, lambda at: [row(k, starts()[k]) for k in at]
-    )
+    lines = np.arange(first, first + count)
+    table.add_columns(lines, parts, lambda places: [row(place, starts()[place]) for place in places])
     return count
 
 

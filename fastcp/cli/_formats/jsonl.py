@@ -58,8 +58,22 @@ def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: boo
     """From the first lines, and more of them until each column that is asked for has come."""
     wanted = min(request.patience, SAMPLE_LINES) if live else SAMPLE_LINES
     asked = {name.casefold() for name in request.columns if not name.isdigit()}
+    objects: list[tuple[int, dict[str, str]]] = []
+    keys: dict[str, str] = {}
+    seen, full = 0, False
     while True:
-        objects, names, full = _sample(lines.peek(wanted), decoder)
+        for line, text in enumerate(lines.peek(wanted)[seen:], seen + 1):
+            try:
+                cells = _cells(text, seen := line, decoder)
+            except BadLine:
+                if not (full := bool(objects)):  # or else reading will come to it again
+                    raise
+                break
+            objects += [(line, cells)] * bool(cells)
+            keys |= cells
+            if full := len(objects) * len(keys) > _LARGEST_SAMPLE:
+                break
+        names = list(keys)
         rows = [(line, [cells.get(name, "") for name in names]) for line, cells in objects]
         layout = named_layout(names, rows, request)
         if full or len(lines.ready) < wanted or wanted >= LONGEST_SEARCH:
@@ -67,32 +81,10 @@ def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: boo
                 raise ValueError(NO_NUMBERS)
             return layout if rows else None
         complete = NUMBER in layout.kinds and asked <= {name.casefold() for name in names}
-        if complete and (wanted >= SAMPLE_LINES or is_settled(layout, request)):
-            return layout
-        if live and rows and wanted >= SAMPLE_LINES:
+        enough = wanted >= SAMPLE_LINES and (complete or (live and rows))
+        if enough or (complete and is_settled(layout, request)):
             return layout
         wanted = longer(wanted)
-
-
-def _sample(
-    texts: list[str], decoder: json.JSONDecoder
-) -> tuple[list[tuple[int, dict[str, str]]], list[str], bool]:
-    """The objects with their lines, their keys, and whether further lines would be of no use."""
-    objects: list[tuple[int, dict[str, str]]] = []
-    names: dict[str, str] = {}
-    for line, text in enumerate(texts, 1):
-        try:
-            cells = _cells(text, line, decoder)
-        except BadLine:
-            if not objects:
-                raise
-            return objects, list(names), True  # reading will come to it again
-        if cells:
-            objects.append((line, cells))
-            names |= cells
-        if len(objects) * len(names) > _LARGEST_SAMPLE:
-            return objects, list(names), True
-    return objects, list(names), False
 
 
 def _cells(text: str, line: int, decoder: json.JSONDecoder) -> dict[str, str]:

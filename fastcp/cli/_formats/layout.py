@@ -11,12 +11,11 @@ from itertools import islice, pairwise
 from typing import TypeAlias
 
 from .._columns.missing import is_missing
-from .._columns.names import names_times
 from .._columns.numbers import is_number, missing_words, shown_mark
 from .._columns.rows import BadLine, Request
 from .._columns.units import are_amounts, has_known_unit, split_unit
+from .._dates.names import names_times, without_times
 from .._dates.spellings import is_date
-from .._dates.time_names import without_times
 from .._output.terminal import quoted, warn
 
 Record: TypeAlias = tuple[int, list[str]]

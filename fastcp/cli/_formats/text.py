@@ -1,6 +1,5 @@
 """Reading delimited text: whole, or block by block as its lines arrive."""
 
-import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -9,6 +8,7 @@ import numpy as np
 from .._columns.numbers import JUDGED
 from .._columns.rows import Request, Rows
 from .._columns.table import Table
+from .._dates.spellings import hides_its_order
 from .blocks import add_block
 from .layout import DATE, MISSING, NUMBER, TEXT, Layout, Record, find_layout, records
 from .lines import Lines
@@ -19,7 +19,6 @@ LONGEST_SEARCH = 12_800
 _FIRST_BLOCK, _LARGEST_BLOCK, _MOST_REFUSALS = 2**16, 2**22, 8
 # Once glibc has freed this much in one piece, it keeps a block's memory for the next.
 _SCRATCH = 30 * 2**20
-_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/.](\d\d?)[-/.]")
 NO_NUMBERS = "found no column of numbers; save the data as a table with a row for each sample"
 
 
@@ -91,10 +90,9 @@ def longer(wanted: int) -> int:
 def is_settled(layout: Layout, request: Request) -> bool:
     """Whether a stream has shown enough. One row will do, if it can be read in only one way."""
     kinds, (line, row) = layout.kinds, layout.sample[0]
-    if DATE in kinds and not request.date_order and request.date_column != "0":
-        dates = [_DAY_AND_MONTH.match(cell) for cell in layout.cells(kinds.index(DATE))]
-        if all(date and max(int(date[1]), int(date[2])) <= 12 for date in dates):
-            return False
+    unordered = DATE in kinds and not request.date_order and request.date_column != "0"
+    if unordered and all(map(hides_its_order, layout.cells(kinds.index(DATE)))):
+        return False
     if len(layout.sample) >= _FEWEST_LINES:
         return True
     unseen = any(kind == MISSING and layout.name(column) for column, kind in enumerate(kinds))

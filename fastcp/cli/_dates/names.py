@@ -1,4 +1,4 @@
-"""A header whose names are times, as in a table with a row for each series."""
+"""What the names of columns say about time: that a column holds times, or that its name is one."""
 
 import re
 from collections.abc import Sequence
@@ -6,11 +6,21 @@ from itertools import pairwise, takewhile
 
 import numpy as np
 
-from .clocks import clock_seconds
-from .periods import counted, part_of_a_year, short_month, unflagged
-from .spellings import is_date
+from .periods import counted, folded, part_of_a_year, short_month, unflagged
+from .spellings import clock_seconds, is_date
 from .stamps import packing_of
 
+_DATE_NAME = re.compile(
+    r"(.* )?(date|datum|fecha|datetime|timestamp|time stamp|epoch|unix|unixtime)\b.*"
+)
+_TIME_NAME = re.compile(
+    r"(time|zeit|period|year ?(month|week|quarter)|yyyy\w+|month|week|quarter|day|ts|dt|ds"
+    r"|monat|yymm(dd)?|[dm]{2,4}yy(yy)?|hhmm(ss)?|t|when|stamp|start|step|iter(ation)?"
+    r"|created|updated|modified|recorded|observed|received|logged|.* (at|ts))"
+    r"( (s|ms|us|ns|millis|micros|nanos|\w*seconds|secs?|min|h|utc|key|id|on|time))*"
+)
+# With these names, plain numbers need not be evenly spaced to be the labels.
+_AXIS_NAME = re.compile(r"(date|datum|fecha|datetime|time|timestamp|year|epoch)( ?[(\[].*)?|.*[ _]date")
 # R, the FAO and the IMF put a letter before a year, and the World Bank repeats it in brackets.
 _DRESSED = re.compile(r"(?:[XYF]|YR)?([12]\d{3}(?:[-./MQ]?\d\d?)*?)(?:\.0)?(?: \[YR\d{4}\])?")
 _YEAR = re.compile(r"1[5-9]\d\d|2[01]\d\d")
@@ -18,6 +28,25 @@ _SINCE_1970 = re.compile(r"1[0-9]{8}0(?:000)?")
 _FEWEST, _FEWEST_COUNTED, _LONGEST_STEP = 5, 20, 10
 # The header is among this many first rows.
 _HIGHEST = 20
+
+
+def words(name: str) -> str:
+    """A name such as createdAt or time_(ms), as plain words."""
+    return " ".join(re.findall(r"[^\W_]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def names_dates(header: str) -> bool:
+    return bool(_DATE_NAME.fullmatch(words(header)))
+
+
+def names_an_axis(header: str) -> bool:
+    return bool(_AXIS_NAME.fullmatch(folded(header)))
+
+
+def names_times(header: str) -> bool:
+    """T is rather a temperature."""
+    timed = header != "T" and _TIME_NAME.fullmatch(words(header))
+    return bool(timed) or names_dates(header) or names_an_axis(header)
 
 
 def time_in(name: str) -> str:
