@@ -79,6 +79,7 @@ def read_frame(data: Data, name: str) -> Frame:
         data = data.collect()
     elif is_a(data, "xarray", "Dataset"):
         bounds = [f"{axis}_{ending}" for axis in data.dims for ending in ("bnds", "bounds")]
+        bounds += [one.attrs["bounds"] for one in data.coords.values() if "bounds" in one.attrs]
         data = data.drop_vars(bounds, errors="ignore").to_dataarray().transpose(..., "variable")
     if is_a(data, "pandas", "Series"):
         return Frame(as_numbers(data, name), (data.index,), name=data.name)
@@ -88,7 +89,7 @@ def read_frame(data: Data, name: str) -> Frame:
         return _from_polars(data, name)
     if is_a(data, "xarray", "DataArray"):
         return _from_xarray(data, name)
-    values = as_numbers(data, name)
+    values = as_numbers(_in_numpy_types(data), name)
     return Frame(
         values, (None,) * values.ndim, name=data.name if is_a(data, "polars", "Series") else None
     )
@@ -99,8 +100,17 @@ def as_labels(times: Data) -> Any:
     if is_a(times, "dask.dataframe", "Series", "Index") or is_a(times, "dask.array", "Array"):
         times = times.compute()
     if is_a(times, "pandas", "Series") or (is_a(times, "xarray", "DataArray") and times.ndim == 1):
+        times = times.astype(np.float32) if times.dtype == np.float16 else times  # no index holds those
         return sys.modules["pandas"].Index(getattr(times, "array", times), name=times.name)
-    return times
+    return _in_numpy_types(times)
+
+
+def _in_numpy_types(data: Data) -> Data:
+    """polars has integers of 128 bits, which NumPy lacks."""
+    if is_a(data, "polars", "Series") and str(data.dtype).endswith("Int128"):
+        narrow = data.cast(int, strict=False)
+        return narrow if narrow.null_count() == data.null_count() else data.cast(float)
+    return data
 
 
 def is_a(data: Data, module: str, *names: str) -> bool:
@@ -137,6 +147,7 @@ def _from_polars(frame: Any, name: str) -> Frame:
         elif textual:
             raise _text_in(name, column.name)
     values = frame.drop([column.name for column in dated + clocks])
+    values = values.with_columns(map(_in_numpy_types, values.iter_columns()))
     array = as_numbers(values, name) if values.width else np.empty((frame.height, 0))
     labels = _best_dates(dated, clocks[0] if clocks else None)
     return Frame(array, (labels, np.array(values.columns, object)))

@@ -1,15 +1,18 @@
 """Layouts that could pass for others, and so give a confident wrong answer."""
 
+import gzip
 import json
 import subprocess
 import sys
 import warnings
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from fastcp import mean_shift
 from fastcp.cli._main import main
@@ -32,6 +35,52 @@ def test_if_both_orders_do_the_day_comes_first_unless_the_flag_says_otherwise(re
     text = "day,x\n" + table(DAYS[:20].strftime("%y%b%d"), X[:20])
     assert read(text).labels[1] == pd.Timestamp("2002-01-19")
     assert read(text, date_order="ymd").labels.tolist() == DAYS[:20].tolist()
+
+
+def test_a_year_before_a_named_month_may_lie_past_31(read):
+    days = pd.date_range("1998-12-01", periods=N)
+    assert read("day,x\n" + table(days.strftime("%y%b%d"), X)).labels.tolist() == days.tolist()
+
+
+def test_a_day_that_does_not_exist_is_no_reason_to_put_the_year_first(read):
+    with pytest.raises(ValueError, match="line 61: '30-Feb-19'"):
+        read("day,x\n" + table([*DAYS[:-1].strftime("%d-%b-%y"), "30-Feb-19"], X))
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_order_of_the_rows_shows_which_number_is_the_day(read, spelling, step):
+    days = DAYS[DAYS.day <= 12]
+    content = "day,x\n" + table(days.strftime(spelling)[::step], X[: days.size])
+    assert read(content).labels.tolist() == days.tolist()
+
+
+@pytest.mark.parametrize("note", ["a\nb, 5", "a\n# b", "a\n\n1,2,3", 'a "b"\n,'])
+@pytest.mark.parametrize("order", ["dnx", "dxn", "ndx"])
+def test_a_quoted_cell_may_hold_anything_after_a_line_break(read, note, order):
+    frame = pd.DataFrame({"d": DAYS, "n": np.where(np.arange(N) % 7, "fine", note), "x": X})
+    rows = read(frame[list(order)].to_csv(index=False), by=["n"])
+    assert (rows.values[:, 0].tolist(), rows.keys["n"].tolist()) == (X.tolist(), frame["n"].tolist())
+
+
+@pytest.mark.parametrize("mark", ['"', '"same'])
+def test_two_stray_quotes_do_not_swallow_the_rows_between(read, mark):
+    with pytest.raises(ValueError, match="line 7: a quote is not closed"):
+        read("day,note,x\n" + table(DAYS.date, [mark if k in (5, 8) else "a" for k in range(N)], X))
+
+
+def test_serial_days_are_not_taken_for_a_month_and_a_year(read):
+    labels = read("date,x\n" + table(range(42_005, 42_005 + N), X)).labels
+    assert labels.tolist() == pd.date_range("2015-01-01", periods=N).tolist()
+
+
+def test_serial_days_of_a_workbook_that_counts_from_1904(read, tmp_path):
+    book = openpyxl.Workbook()
+    book.epoch = CALENDAR_MAC_1904
+    for row in [("date", "x"), *zip((DAYS - pd.Timestamp("1904")).days, X, strict=True)]:
+        book.active.append(row)
+    book.save(path := tmp_path / "mac.xlsx")
+    assert read(path.read_bytes()).labels.tolist() == DAYS.tolist()
 
 
 def test_decimal_years_are_no_channel(read):
@@ -83,12 +132,53 @@ def test_a_named_utc_and_a_leap_second(read):
     assert (labels - labels[0]).total_seconds().tolist() == pytest.approx([0, 1, 1], abs=0.01)
 
 
-def test_parquet_periods_in_a_new_process(tmp_path):
-    path = tmp_path / "months.parquet"
-    pd.DataFrame({"x": X}, pd.period_range("2000-01", periods=N, freq="M"))[::-1].to_parquet(path)
-    command = [sys.executable, "-m", "fastcp", "mean-shift", str(path), "--json"]
-    result = json.loads(subprocess.check_output(command))
-    assert (result["label"], round(result["shift"])) == ("2003-05-01", 9)
+FRAME = pd.DataFrame({"day": DAYS, "x": X})[::-1]
+RECORDS = {"orient": "records", "date_format": "iso"}
+SAMPLES = [[day.timestamp(), str(x)] for day, x in zip(DAYS, X, strict=True)]
+QUERY = {"resultType": "matrix", "result": [{"metric": {}, "values": SAMPLES}]}
+WRITERS = {
+    "csv": lambda path: FRAME.to_csv(path, index=False),
+    "gz": lambda path: path.write_bytes(gzip.compress(FRAME.to_csv(index=False).encode())),
+    "jsonl": lambda path: FRAME.to_json(path, lines=True, **RECORDS),
+    "json": lambda path: FRAME.to_json(path, **RECORDS),
+    "prometheus": lambda path: path.write_text(json.dumps({"status": "success", "data": QUERY})),
+    "xlsx": lambda path: FRAME.to_excel(path, index=False),
+    "parquet": lambda path: FRAME.set_index("day").to_period("D").to_parquet(path),
+    "npy": lambda path: np.save(path, X),
+}
+
+
+def in_a_new_process(*words):
+    """A library may register a type only on its first use, which other tests would have made."""
+    done = subprocess.run([sys.executable, "-m", "fastcp", *words, "--json"], capture_output=True)
+    assert not done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_each_format_in_a_new_process(tmp_path, form):
+    WRITERS[form](path := tmp_path / f"data.{form}")
+    result = in_a_new_process("mean-shift", path)
+    assert (result["label"], round(result["shift"])) == (40 if form == "npy" else "2019-02-10", 9)
+
+
+def test_saved_benchmarks_in_a_new_process(tmp_path):
+    for run, (day, x) in enumerate(zip(DAYS, X, strict=True)):
+        one = {"fullname": "sort", "stats": {"median": 50 + x}}
+        saved = {"datetime": day.isoformat(), "commit_info": {"id": f"c{run}"}, "benchmarks": [one]}
+        (tmp_path / f"{N - run:04}_run.json").write_text(json.dumps(saved))
+    found = in_a_new_process("regressions", tmp_path)
+    assert (found["commit"], found["change"]) == ("c40", pytest.approx(0.18, abs=0.02))
+
+
+@pytest.mark.parametrize(
+    "index",
+    [pd.RangeIndex(N, name="step"), pd.Index([1950, *range(1961, 2020)])],
+    ids=["steps", "years"],
+)
+def test_parquet_with_another_falling_index(read, index):
+    rows = read(pd.DataFrame({"x": X}, index)[::-1].to_parquet())
+    assert (rows.labels.tolist(), rows.values[:, 0].tolist()) == (index.tolist(), X.tolist())
 
 
 def test_parquet_years_that_are_stored_as_a_range(read):

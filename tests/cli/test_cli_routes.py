@@ -135,6 +135,7 @@ ODD_ROWS = [
         "{},-999",
     ),
     *("{}," + "9" * 30, "{},1e-400", "{} ,+.5", "{}x,5", "{}.5,5", "{} PM,5", "{}+01:00,5", ",5"),
+    *("now,5", "2020,5", "NaT,5", "time,x", "\xa0,", "  # a,5", "```", '{},"5\n# a"'),
     *("2020-10-18 24:00:00,5", "2020-10-18 12:60:00,5", "2020-10-18 12:0a:00,5", "2020-10-18 1:00:00,5"),
 ]
 
@@ -146,6 +147,12 @@ def test_the_fast_parser_reads_an_odd_row_the_same(both_ways, row):
         odd = [*lines[:place], row.format(lines[place][:19]), *lines[place + 1 :], ""]
         fast, careful, _ = both_ways("\n".join(odd).encode(), Request(omit=omit))
         assert fast == careful
+
+
+def test_the_fast_parser_never_cuts_a_key_short(tmp_path):
+    keys = ["a"] * 30_000 + ["a" * 50 + "1", "a" * 50 + "2", "a"] * 10 + ["a"] * 100
+    (path := tmp_path / "keys.csv").write_text("host,x\n" + "".join(f"{key},1.5\n" for key in keys))
+    assert read_all(str(path), Request(by=["host"])).keys["host"].tolist() == keys
 
 
 def test_a_last_line_without_an_end_is_a_block_of_its_own(both_ways):

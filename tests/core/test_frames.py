@@ -239,3 +239,35 @@ def test_the_bounds_of_a_dataset_s_times_are_no_variable():
         {"x": ("time", x), "time_bnds": (("time", "nv"), np.c_[days, days])}, {"time": days}
     )
     assert mean_shift(data).index.tolist() == [40]
+
+
+STEP = VALUES[:, 0]
+
+
+def test_bounds_that_a_coordinate_names_are_no_channel():
+    edges = ("time", "nv"), np.c_[DAYS, DAYS]
+    data = xr.Dataset({"x": ("time", STEP), "edges": edges}, {"time": DAYS})
+    data["time"].attrs["bounds"] = "edges"
+    assert fastcp.segment(data).labels == [DAYS[70]]
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_by_group_passes_over_columns_of_rare_types(dated):
+    columns = {"key": ["a"] * N, "x": STEP} | ({"day": DAYS.to_numpy()} if dated else {})
+    huge = pl.Series([2**100 + row for row in range(N)], dtype=pl.Int128)
+    halves = pd.DataFrame(columns | {"other": STEP.astype(np.float16)})
+    for frame in halves, pl.DataFrame(columns | {"other": huge}):
+        assert list(fastcp.by_group(fastcp.mean_shift, frame, by="key", values="x")["index"]) == [70]
+
+
+def test_integers_of_128_bits_are_numbers():
+    column = pl.Series("x", 100 * STEP).cast(pl.Int128)
+    assert fastcp.mean_shift(column).index == 70
+    assert fastcp.segment(column.to_frame()).indices.tolist() == [70]
+
+
+@pytest.mark.parametrize("spelling", ["%FT%H:%MZ[UTC]", "%FT%T+01:00[Europe/Paris]", "%FT23:59:60Z"])
+def test_iso_labels_with_a_named_zone_or_a_leap_second_give_the_order(spelling):
+    labels = DAYS.strftime(spelling)
+    result = fastcp.mean_shift(pd.Series(STEP, labels)[::-1])
+    assert (result.label, round(result.shift), result.cautions) == (labels[70], 6, ())

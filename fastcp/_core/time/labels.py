@@ -14,6 +14,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d($|-\d\d($|[T ]\d\d:))")
 _OFFSET = re.compile(
     r"(?:(?<=:\d\d)|(?<=\.\d)|(?<=\d{3})|(?<=\.\d\d))(?<!^\d{4})(?:Z|([-+])(\d\d):?(\d\d)?)$", re.M
 )
+_ZONE_NAME = re.compile(r"( UTC|\[[\w/+-]+\])$")
+_LEAP_SECOND = re.compile(r"(?<=\d:59:)60(\.\d+)?")
 _YEAR = r"(1[5-9]|2[01])\d\d"
 _MONTH = (
     r"((jan|feb)(r?uary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|(sept?|oct|nov|dec)(.mber|ober)?)"
@@ -122,7 +124,9 @@ def _first_text(labels: Any) -> str | None:
 
 
 def _from_iso(labels: Any) -> np.ndarray:
-    texts = [t.removesuffix(" UTC") if isinstance(t, str) else "" for t in np.asarray(labels, object)]
+    texts = [t if isinstance(t, str) else "" for t in np.asarray(labels, object)]
+    if re.search(r" UTC|\]|:60", "\n".join(texts)):
+        texts = [_LEAP_SECOND.sub("59.999", _ZONE_NAME.sub("", text)) for text in texts]
     # NumPy warns of offsets, and to silence that would affect every thread.
     if not _OFFSET.search("\n".join(texts)):
         return np.array(texts, "M8[us]")

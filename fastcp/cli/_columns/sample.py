@@ -85,8 +85,14 @@ class Column:
 
     @cached_property
     def packing(self) -> Packing | None:
+        if self._serial and np.ptp(self.values) < 1000:  # 42004, 42005, ... are not one April each
+            return None
         digits = [cell for cell in self.cells if cell[:1].isdigit()]
         return packing_of(digits, self.name) if self._most(digits) else None
+
+    @property
+    def _serial(self) -> bool:
+        return are_serials(self.values) and bool(re.search("date|datum|fecha", self.name))
 
     @cached_property
     def stamped(self) -> bool:
@@ -101,7 +107,7 @@ class Column:
             )
             return self.named_as_time or (distinct >= FEWEST and ordering)
         if are_serials(values):
-            return bool(re.search("date|datum|fecha", self.name))
+            return self._serial
         if not epoch_unit(values, self.name):
             return False
         seconds = values / 1000 ** ((np.log10(abs(values).max()) - 8) // 3)

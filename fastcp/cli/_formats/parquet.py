@@ -54,15 +54,28 @@ def read_parquet(source: Source, request: Request, stream: bool) -> Iterator[Row
 
 
 def _with_index(frame: Any, schema: Any, arrow: Any) -> Any:
-    """pandas stores row numbers after a selection, and years in equal steps as three numbers."""
+    """pandas stores row numbers after a selection, and an index in equal steps as three numbers.
+
+    Those are of use only if they may be years, or have a name and fall.
+    """
     counting = [f.name.startswith(_UNNAMED) and arrow.types.is_integer(f.type) for f in frame.schema]
+    stored = [frame.column(column).to_numpy() for column, counts in enumerate(counting) if counts]
     frame = frame.select([column for column, counts in enumerate(counting) if not counts])
+    for numbers in stored:
+        if _are_years(numbers) and (numbers[1:] < numbers[:-1]).all():
+            return frame.append_column("year", arrow.array(numbers))
     for index in (schema.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and (index["name"] or index["step"] < 0):
-            years = range(index["start"], index["stop"], index["step"])
-            if len(years) == len(frame) > 0 and all(1500 <= years[end] <= 2200 for end in (0, -1)):
-                return frame.add_column(0, str(index["name"] or "year"), arrow.array(years))
+            numbers = range(index["start"], index["stop"], index["step"])
+            if len(numbers) == len(frame) and _are_years(numbers):
+                return frame.add_column(0, str(index["name"] or "year"), arrow.array(numbers))
+            if len(numbers) == len(frame) and index["name"] and numbers.step < 0:
+                return frame.append_column(str(index["name"]), arrow.array(numbers))
     return frame
+
+
+def _are_years(numbers: Any) -> bool:
+    return len(numbers) > 0 and all(1500 <= numbers[end] <= 2200 for end in (0, -1))
 
 
 def _part(column: Any, arrow: Any) -> Part:
