@@ -111,8 +111,8 @@ def test_json_documents(read, indent):
     values = [[day.timestamp(), str(x)] for day, x in zip(DAYS, X, strict=True)]
     series = {"metric": {"code": "200"}, "values": values}
     query = {"status": "success", "data": {"resultType": "matrix", "result": [series]}}
-    for document in records, query:
-        rows = read(json.dumps(document, indent=indent))
+    for document, sort_keys in (records, False), (query, False), (query, True):
+        rows = read(json.dumps(document, indent=indent, sort_keys=sort_keys))
         assert (rows.labels.tolist(), rows.values[:, 0].tolist()) == (DAYS.tolist(), X.tolist())
     query["data"]["result"].append(series | {"metric": {"code": "500"}})
     assert set(read(json.dumps(query), by=["series"]).keys["series"]) == {"{code=200}", "{code=500}"}
@@ -162,8 +162,10 @@ def test_each_format_in_a_new_process(tmp_path, form):
     assert (result["label"], round(result["shift"])) == (40 if form == "npy" else "2019-02-10", 9)
 
 
-def test_saved_benchmarks_in_a_new_process(tmp_path):
-    for run, (day, x) in enumerate(zip(DAYS, X, strict=True)):
+def test_saved_benchmarks_of_several_zones_in_a_new_process(tmp_path):
+    hours = pd.date_range("2024", periods=N, freq="h", tz="UTC")
+    for run, (hour, x) in enumerate(zip(hours, X, strict=True)):
+        day = hour.tz_convert("Asia/Kolkata") if run % 2 else hour
         one = {"fullname": "sort", "stats": {"median": 50 + x}}
         saved = {"datetime": day.isoformat(), "commit_info": {"id": f"c{run}"}, "benchmarks": [one]}
         (tmp_path / f"{N - run:04}_run.json").write_text(json.dumps(saved))

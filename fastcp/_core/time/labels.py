@@ -108,7 +108,7 @@ def from_digits(numbers: np.ndarray) -> np.ndarray | None:
         return None
     years, rest = np.divmod(numbers.astype(np.int64) * (100 if monthly else 1) + monthly, 10_000)
     months = ((years - 1970) * 12 + rest // 100 - 1).astype("M8[M]")
-    dates = months.astype("M8[D]") + (rest % 100 - 1)
+    dates = months.astype("M8[D]") + (rest % 100 - 1).astype("m8[D]")
     return dates if ((rest > 100) & (rest < 1300) & (dates.astype("M8[M]") == months)).all() else None
 
 

@@ -1,5 +1,6 @@
 """The cells of a column, which come in parts and read as text however a part is held."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, TypeAlias
@@ -31,6 +32,11 @@ def texts_at(parts: Sequence[Part], rows: Integers | range) -> np.ndarray:
 
 def is_numeric(part: Part) -> bool:
     return part.dtype.kind in "iuf"
+
+
+def as_key(cell: str) -> str:
+    """So that names which look the same are one."""
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
 
 
 def filled_down(cells: Iterable[str], above: str = "") -> list[str]:

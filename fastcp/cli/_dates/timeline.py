@@ -1,6 +1,5 @@
 """Which rows are used, and in what order: --start and --end, and the library's time axis."""
 
-import unicodedata
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from ..._core.time.axis import SeveralSeriesError, in_order
 from ..._core.time.times import as_ticks, as_times, rises
 from ..._core.types import Integers
-from .._columns.cells import Part, codes_of, filled_down, texts_at
+from .._columns.cells import Part, as_key, codes_of, filled_down, texts_at
 from .._columns.choice import Columns
 from .._columns.keys import advice, keys_of_repeats, likely_keys
 from .._columns.rows import Request, pandas
@@ -146,7 +145,7 @@ class Timeline:
 
 def _as_keys(cells: np.ndarray) -> list[str]:
     """A table for the eye names each series once, beside its first row."""
-    plain = {one: unicodedata.normalize("NFC", one).replace("\xa0", " ").strip() for one in set(cells)}
+    plain = {one: as_key(one) for one in set(cells)}
     keys = list(map(plain.__getitem__, cells))
     sparse = keys[0] and 2 * keys.count("") > len(keys)
     if sparse and not any(key and key == following for key, following in pairwise(keys)):

@@ -6,6 +6,7 @@ careful way, which also words every error.
 
 import io
 import re
+import warnings
 from functools import cache
 from typing import Any
 
@@ -48,7 +49,8 @@ def add_block(table: Table, data: bytes, first: int) -> int:
     short = f"S{min(size + _SPARE_BYTES, _MOST_BYTES)}"
     iso = [column for column in table.date_columns if all(_ISO.fullmatch(one[column]) for one in ends)]
     for text_type, dates in [(short, iso)] * bool(iso) + [(short, []), ("O", [])]:
-        if all(map(_is_whole, (parts := _parsed(data, table, decimal, text_type, dates)).values())):
+        parts = _parsed(data, table, decimal, text_type, dates)
+        if all(_is_whole(part, column in dates) for column, part in parts.items()):
             break
     if not parts or table.remark(ends[1]) or any(len(part) != count for part in parts.values()):
         return 0
@@ -69,32 +71,33 @@ def _parsed(data: bytes, table: Table, decimal: str, text_type: str, dates: list
     # Before 3.1, the default may be wrong in the last digit.
     exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
     try:
-        frame = pd.read_csv(
-            _Undecoded(data),
-            sep={"\0": "\x1a", " ": r"\s+"}.get(separator, separator),  # no line holds \x1a
-            header=None,
-            dtype=types,
-            parse_dates=dates,
-            date_format="ISO8601",
-            decimal=decimal,
-            skipinitialspace=True,
-            na_filter=bool(missing),
-            na_values=dict.fromkeys(numbers - words, missing),
-            keep_default_na=False,
-            low_memory=False,
-            **({} if exact else {"float_precision": "round_trip"}),
-        )
+        with warnings.catch_warnings(action="ignore"):  # of dates that it cannot read
+            frame = pd.read_csv(
+                _Undecoded(data),
+                sep={"\0": "\x1a", " ": r"\s+"}.get(separator, separator),  # no line holds \x1a
+                header=None,
+                dtype=types,
+                parse_dates=dates,
+                date_format="ISO8601",
+                decimal=decimal,
+                skipinitialspace=True,
+                na_filter=bool(missing),
+                na_values=dict.fromkeys(numbers - words, missing),
+                keep_default_na=False,
+                low_memory=False,
+                **({} if exact else {"float_precision": "round_trip"}),
+            )
     except (ValueError, OverflowError):
         return {}
     used = numbers | words if frame.shape[1] == width else ()
     return {column: np.asarray(frame[column].to_numpy(), types.get(column)) for column in used}
 
 
-def _is_whole(part: np.ndarray) -> bool:
+def _is_whole(part: np.ndarray, dated: bool) -> bool:
     """No text is cut short. Dates out of order may be pandas' readings of "now" or of "2020"."""
-    if part.dtype.kind == "S":
-        return not part.view(np.uint8)[part.itemsize - 1 :: part.itemsize].any()
-    return part.dtype.kind != "M" or is_monotonic(part.view(np.int64))
+    if dated:
+        return part.dtype.kind == "M" and is_monotonic(part.view(np.int64))
+    return part.dtype.kind != "S" or not part.view(np.uint8)[part.itemsize - 1 :: part.itemsize].any()
 
 
 class _Undecoded:

@@ -18,7 +18,8 @@ from .text import LONGEST_SEARCH, NO_NUMBERS, SAMPLE_LINES, arrivals, is_settled
 _OPENING = re.compile(r"""\s*(\{\s*(["'}]|$)|\[\s*([{\[]|$)|\[\s*["\d-].*,.*\]\s*$)""")
 # An array of records, or a range query of Prometheus.
 DOCUMENT = re.compile(
-    rb'(\xef\xbb\xbf)?\s*(\[\s*\{|[\[{]\s*$|\{\s*"status":\s*"success",\s*"data":\s*\{\s*"resultType")'
+    rb'(\xef\xbb\xbf)?\s*(\[\s*\{|[\[{]\s*$|\{\s*("status":\s*"success",\s*)?"data":\s*\{\s*'
+    rb'("resultType"|"result":\s*\[\s*\{\s*"(metric|values)":\s*[\[{]))'
 )
 _LARGEST_SAMPLE = 2**22
 _WORDS = {None: "", True: "true", False: "false"}

@@ -4,6 +4,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ..._core.time.labels import parsed_date
+from .._columns.cells import as_key
 from .._columns.rows import pandas
 from .._output.terminal import warn
 
@@ -24,7 +26,7 @@ def read_saved_benchmarks(folder: Path) -> Any:
     return pandas().DataFrame(rows, columns=["name", "machine", "commit", "seconds"])
 
 
-def _read_run(path: Path) -> tuple[str, list[tuple[str, str, str, float]]]:
+def _read_run(path: Path) -> tuple[Any, list[tuple[str, str, str, float]]]:
     run = json.loads(path.read_bytes())
     about = run.get("commit_info") or {}
     commit, number = str(about.get("id", "")), path.stem.partition("_")[0]
@@ -33,7 +35,7 @@ def _read_run(path: Path) -> tuple[str, list[tuple[str, str, str, float]]]:
     elif about.get("dirty"):  # its code is no commit's
         commit = f"{commit[:10]}+{number}"
     rows = [
-        (str(one["fullname"]), path.parent.name, commit, float(one["stats"]["median"]))
+        (as_key(str(one["fullname"])), path.parent.name, commit, float(one["stats"]["median"]))
         for one in run["benchmarks"]
     ]
-    return str(run["datetime"]), rows
+    return parsed_date(run["datetime"], "datetime")[0], rows
