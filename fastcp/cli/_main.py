@@ -20,7 +20,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `fastcp` command with `argv`, by default that of the process, and return its status."""
     if argv is None:
-        # To search the libraries' objects for garbage, at the exit too, would take half of a short run.
+        # To search the libraries' objects for garbage, at the exit too, takes a third of a short run.
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         atexit.register(gc.freeze)
     try:

@@ -19,7 +19,7 @@ from .._columns.rows import pandas
 from .._columns.table import Table
 from .layout import records
 
-_NEWLINE = ord("\n")
+_NEWLINE, _DATES = ord("\n"), "dates"
 # A line that may be a remark, or a row of empty cells.
 _NO_ROW = re.compile(rb'\n\s*[#`]|\n[\s",;|\x80-\xff]*\n')
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]+)?")
@@ -45,13 +45,12 @@ def add_block(table: Table, data: bytes, first: int) -> int:
         return 0
     ends = [row(0, 0), row(count - 1, data.rfind(b"\n", 0, -1) + 1)]
     seen = ends + [cells for _, cells in layout.sample[:_SEEN]]
-    size = max((len(one[c]) for one in seen for c in table.text_columns if c < len(one)), default=0)
-    short = f"S{min(size + _SPARE_BYTES, _MOST_BYTES)}"
-    iso = [column for column in table.date_columns if all(_ISO.fullmatch(one[column]) for one in ends)]
-    for text_type, dates in [(short, iso)] * bool(iso) + [(short, []), ("O", [])]:
-        parts = _parsed(data, table, decimal, text_type, dates)
-        if all(_is_whole(part, column in dates) for column, part in parts.items()):
+    ways = {column: _ways(table, column, seen) for column in table.text_columns}
+    while True:
+        parts = _parsed(data, table, decimal, {column: own[0] for column, own in ways.items()})
+        if not (failed := [c for c in ways if parts and not _is_whole(parts[c], ways[c][0])]):
             break
+        ways |= {column: ways[column][1:] for column in failed}
     if not parts or table.remark(ends[1]) or any(len(part) != count for part in parts.values()):
         return 0
     if not all(reader.takes(parts[reader.column], decimal.encode() in data) for reader in table.readers):
@@ -61,12 +60,20 @@ def add_block(table: Table, data: bytes, first: int) -> int:
     return count
 
 
-def _parsed(data: bytes, table: Table, decimal: str, text_type: str, dates: list[int]) -> dict[int, Any]:
+def _ways(table: Table, column: int, seen: list[list[str]]) -> list[str]:
+    """The types that may hold a column of text, the quickest first."""
+    cells = [row[column] for row in seen if column < len(row)]
+    size = max(map(len, cells)) + _SPARE_BYTES
+    dated = column in table.date_columns and all(map(_ISO.fullmatch, cells))
+    return [_DATES] * dated + [f"S{size}"] * (size <= _MOST_BYTES) + ["O"]
+
+
+def _parsed(data: bytes, table: Table, decimal: str, words: dict[int, str]) -> dict[int, Any]:
     """The columns that the table needs, if pandas finds rows of its width."""
     pd, separator, width = pandas(), table.layout.separator, len(table.layout.kinds)
-    numbers, words = {reader.column for reader in table.readers}, table.text_columns
-    types = dict.fromkeys(set(range(width)) - numbers, "S1") | dict.fromkeys(words, text_type)
-    types = {column: kind for column, kind in types.items() if column not in dates}
+    numbers, dates = {one.column for one in table.readers}, [c for c in words if words[c] == _DATES]
+    types = {c: "S1" for c in range(width) if c not in numbers and c not in words}
+    types |= {column: kind for column, kind in words.items() if kind != _DATES}
     missing = [*USUAL_MARKS, *missing_words(table.request)] if table.request.omit else []
     # Before 3.1, the default may be wrong in the last digit.
     exact = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
@@ -82,20 +89,20 @@ def _parsed(data: bytes, table: Table, decimal: str, text_type: str, dates: list
                 decimal=decimal,
                 skipinitialspace=True,
                 na_filter=bool(missing),
-                na_values=dict.fromkeys(numbers - words, missing),
+                na_values=dict.fromkeys(numbers - set(words), missing),
                 keep_default_na=False,
                 low_memory=False,
                 **({} if exact else {"float_precision": "round_trip"}),
             )
     except (ValueError, OverflowError):
         return {}
-    used = numbers | words if frame.shape[1] == width else ()
+    used = numbers | set(words) if frame.shape[1] == width else ()
     return {column: np.asarray(frame[column].to_numpy(), types.get(column)) for column in used}
 
 
-def _is_whole(part: np.ndarray, dated: bool) -> bool:
+def _is_whole(part: np.ndarray, way: str) -> bool:
     """No text is cut short. Dates out of order may be pandas' readings of "now" or of "2020"."""
-    if dated:
+    if way == _DATES:
         return part.dtype.kind == "M" and is_monotonic(part.view(np.int64))
     return part.dtype.kind != "S" or not part.view(np.uint8)[part.itemsize - 1 :: part.itemsize].any()
 

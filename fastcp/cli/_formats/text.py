@@ -16,7 +16,7 @@ from .lines import Lines
 # The layout comes from this many lines, or fewer if they are long.
 SAMPLE_LINES, _SAMPLE_CHARACTERS, _FEWEST_LINES = 200, 2**17, 8
 LONGEST_SEARCH = 12_800
-_FIRST_BLOCK, _LARGEST_BLOCK, _MOST_REFUSALS = 2**16, 2**22, 8
+_FIRST_BLOCK, _LARGEST_BLOCK, _MOST_REFUSALS = 2**16, 2**23, 8
 # Once glibc has freed this much in one piece, it keeps a block's memory for the next.
 _SCRATCH = 30 * 2**20
 NO_NUMBERS = "found no column of numbers; save the data as a table with a row for each sample"
