@@ -1,6 +1,9 @@
 """Running a subcommand, so that whatever goes wrong is one line and an exit status."""
 
+import atexit
 import contextlib
+import gc
+import importlib
 import os
 import signal
 import sys
@@ -11,10 +14,15 @@ from . import _flags
 from ._output.terminal import complain
 
 _FAILED, _MISUSED, _SIGNALLED, _CLOSED_PIPE = 1, 2, 128, 141
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `fastcp` command with `argv`, by default that of the process, and return its status."""
+    if argv is None:
+        # To search the libraries' objects for garbage, at the exit too, takes a third of a short run.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             _show_warnings_as_lines()
@@ -46,25 +54,12 @@ def _run(argv: list[str]) -> int:
         print(end="", flush=True)
         return 0
     # Each subcommand loads only the part of the library that it needs.
-    if arguments.command == "demo":
-        from ._commands.demo import demo
-
-        return demo()
     if arguments.command == "compile":
         from ._commands.compile import compile_kernels
 
         return compile_kernels(arguments.parts)
-    if arguments.command == "monitor":
-        from ._commands.monitor import monitor
-
-        return monitor(arguments)
-    if arguments.command == "regressions":
-        from ._commands.regressions import regressions
-
-        return regressions(arguments)
-    from ._commands.detect import detect
-
-    return detect(arguments)
+    name = "detect" if arguments.command in _flags.DETECTORS else arguments.command
+    return importlib.import_module(f"._commands.{name}", __package__).run(arguments)
 
 
 def _show_warnings_as_lines() -> None:

@@ -35,6 +35,10 @@ class Request:
     # Whether a series may have several rows at one time, as a benchmark has repeats.
     repeats: bool = False
 
+    @property
+    def bounded(self) -> bool:
+        return self.start is not None or self.end is not None
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -76,8 +80,10 @@ class Rows:
         """The rows as a detector takes them: an array, or with labels a Series or a DataFrame."""
         if self.labels is None:
             return self.values[:, 0] if len(self.names) == 1 else self.values
-        frame = pandas().DataFrame(self.values, self.labels, self.names)
-        return frame.iloc[:, 0] if len(self.names) == 1 else frame
+        return self.frame().iloc[:, 0] if len(self.names) == 1 else self.frame()
+
+    def frame(self) -> Any:
+        return pandas().DataFrame(self.values, self.labels, self.names, copy=False)
 
 
 def joined(blocks: Sequence[Rows]) -> Rows:
@@ -94,7 +100,7 @@ class BadLine(ValueError):
 
     def __init__(self, line: int, fault: str) -> None:
         super().__init__(f"line {line}: {fault}")
-        self.line = line
+        self.line, self.fault = line, fault
 
 
 def pandas() -> Any:

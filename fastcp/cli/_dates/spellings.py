@@ -1,7 +1,7 @@
-"""Cells to dates. Every spelling is rewritten as ISO 8601, which pandas reads without guessing."""
+"""Cells to dates and times. A date is rewritten as ISO 8601, which pandas reads without guessing."""
 
+import math
 import re
-import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -10,12 +10,12 @@ import numpy as np
 
 from ..._core.types import Integers
 from .._columns.rows import BadLine, pandas
-from .._output.terminal import quoted
+from .._output.terminal import quoted, warn
 from .periods import MONTHS, fiscal_year, folded, full_year, length, period, unflagged
 
 ORDERS = "dmy", "mdy", "ymd"
-# The order of 19JAN02 as a day of 2019, which the usual orders all read as one of 2002.
-_YEAR_FIRST, _SHORT_NAMED = "ynd", re.compile(r"\d\d\W?[a-z]{3}\W?\d\d")
+# 19JAN02 is a day of 2002, unless only the other reading puts the rows in order.
+_SHORT_NAMED = re.compile(r"\d\d\W?[a-z]{3}\W?\d\d")
 
 _ZONE_NAME = r"(?:[a-z]{1,3}[sd]t|[cewm]et|[cew]at|eat|msk|[hs][kg]t|ict|brt|wib|[cemp]t)"
 _CLOCK = re.compile(
@@ -37,6 +37,13 @@ _SINCE_1970 = re.compile(r"/date\((\d{11,13})(?:[+-]\d{4})?\)/")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(Z|[+-]\d\d(?::?\d\d)?)$")
 _END_OF_DAY = re.compile(r"T24:00(?!:(?!00))")
+_DAY_AND_MONTH = re.compile(r"\s*(\d\d?)[-/.](\d\d?)[-/.]")
+_LONE_CLOCK = re.compile(
+    r"(?:(\d{1,5}) days? )?(\d{1,4})(?:[:h]([0-5]\d)(?::([0-5]\d(?:[.,:]\d{1,9})?))?|(?=\s?[ap]m))"
+    r"\s?(?:([ap])\.?m\.?)?\s?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?|[-\u2013] ?\d\d?:\d\d)?",
+    re.I | re.A,
+)
+_STOPWATCH = re.compile(r"(\d\d?):([0-5]\d\.\d+)", re.A)
 _LONGEST_DATE = 80
 
 
@@ -48,6 +55,22 @@ def iso(cell: str, order: str) -> str | None:
     """`cell` in ISO 8601, as precise as it was written. `order` counts only where it is needed."""
     text, clock = _split(cell)
     return (day := _day(text, order)) and day + clock
+
+
+def clock_seconds(cell: str) -> float:
+    """The seconds from midnight to 09:30 or 9:30:00 AM, or NaN."""
+    if lap := _STOPWATCH.fullmatch(cell.strip()):
+        return 60 * int(lap[1]) + float(lap[2])
+    if len(cell) > _LONGEST_DATE or not (match := _LONE_CLOCK.fullmatch(cell.strip())):
+        return math.nan
+    days, hour, minute, seconds, half = match.groups("0")
+    hours = int(hour) % 12 + 12 * (half.lower() == "p") if match[5] else int(hour)
+    return 3600 * (24 * int(days) + hours) + 60 * int(minute) + float(re.sub("[,:]", ".", seconds))
+
+
+def hides_its_order(cell: str) -> bool:
+    """As 03/04/2020 does."""
+    return bool((date := _DAY_AND_MONTH.match(cell)) and max(int(date[1]), int(date[2])) <= 12)
 
 
 def _split(cell: str) -> tuple[str, str]:
@@ -95,7 +118,7 @@ def _day(text: str, order: str, iso_weeks: bool = True) -> str | None:
     elif ":" in text and len(parts[0]) != 4:  # a time of day
         return None
     elif named:
-        year_first = len(digits[0]) == 4 or order == _YEAR_FIRST
+        year_first = len(digits[0]) == 4 or (order == "ymd" and _SHORT_NAMED.fullmatch(text))
         fields = dict(zip("yd" if year_first else "dy", digits, strict=True), m=named[0])
     else:
         fields = dict(zip("ymd" if len(parts[0]) == 4 else order, parts, strict=True))
@@ -107,7 +130,10 @@ def _day(text: str, order: str, iso_weeks: bool = True) -> str | None:
 
 
 class DateReader:
-    """Reads one column, and remembers the order of day and month once the dates have shown it."""
+    """Reads one column in the order of day, month and year that fits it, and then keeps to that.
+
+    Among several that fit, it prefers one under which the rows are in sequence.
+    """
 
     def __init__(self, order: str | None) -> None:
         self.orders: Sequence[str] = [order] if order else ORDERS
@@ -120,15 +146,17 @@ class DateReader:
         parts = list(map(_split, cells))
         if self._iso_weeks and (odd := [t for t, _ in parts if "w" in t and _is_odd_week(t)]):
             self._iso_weeks = False
-            warnings.warn(
-                f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year",
-                stacklevel=1,
+            warn(
+                f"{quoted(odd[0])} in {name} is no ISO week, so weeks count from the start of each year"
             )
-        if parts and _SHORT_NAMED.fullmatch(parts[0][0]) and self._has_year_first(parts):
-            self.orders = [_YEAR_FIRST]
         readings = {order: self._reading(parts, order) for order in self.orders}
+        ordered = [order for order, dates in readings.items() if _in_sequence(dates)]
+        if len(readings) > 1 and ordered != ["ymd"] and any(_SHORT_NAMED.fullmatch(t) for t, _ in parts):
+            readings.pop("ymd", None)
         faults = {order: int(dates.isna().sum()) for order, dates in readings.items()}
-        best = [order for order in self.orders if faults[order] == min(faults.values())]
+        best = [order for order in readings if faults[order] == min(faults.values())]
+        # Many a 31/01/20 could be a day of 2031, but seldom in sequence.
+        best = [o for o in best if o in ordered] or [o for o in best if o != "ymd"] or best
         dates = readings[best[0]]
         if dates.hasnans:
             row = dates.isna().argmax()
@@ -138,12 +166,6 @@ class DateReader:
                 + f" in the order {best[0]}" * is_date(cells[row]) * (len(best) == 1)
                 + "; correct it, or pass --date-column 0 to do without dates",
             )
-        # Many a 31/01/20 could be a day of 2031, but seldom in sequence.
-        if len(best) > 1 and "ymd" in best and not _in_sequence(readings["ymd"]):
-            best.remove("ymd")
-        elif len(best) > 1 and "ymd" in best:
-            best = [order for order in best if _in_sequence(readings[order])]
-            dates = readings[best[0]]
         for order in best[1:]:
             if (differs := dates != readings[order]).any():
                 flags = " or ".join(f"--date-order {order}" for order in best)
@@ -159,13 +181,6 @@ class DateReader:
         return _timestamps(
             [(day := _day(text, order, self._iso_weeks)) and day + clock for text, clock in parts]
         )
-
-    def _has_year_first(self, parts: list[tuple[str, str]]) -> bool:
-        """If the user says so, or if only that puts the rows in order."""
-        if self.orders is not ORDERS:
-            return list(self.orders) == ["ymd"]
-        usual, other = (self._reading(parts, order) for order in ("dmy", _YEAR_FIRST))
-        return _in_sequence(other) and not _in_sequence(usual)
 
 
 def _is_odd_week(text: str) -> bool:

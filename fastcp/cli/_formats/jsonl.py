@@ -1,21 +1,27 @@
-"""Reading JSON lines. Each line is a row, each key a column, and inner keys are joined with points."""
+"""Reading JSON. Each object is a row, each key a column, and inner keys are joined with points."""
 
+import io
 import json
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from .._columns.numbers import is_number
 from .._columns.rows import BadLine, Request, Rows
 from .._columns.table import Table
-from .._output.terminal import quoted
-from .layout import NUMBER, Layout, named_layout
+from .._output.terminal import quoted, warn
+from .layout import NUMBER, Layout, Record, named_layout
 from .lines import Lines
-from .text import NO_NUMBERS, SAMPLE_LINES, is_settled, longer
+from .source import Source
+from .text import LONGEST_SEARCH, NO_NUMBERS, SAMPLE_LINES, arrivals, is_settled, longer
 
 _OPENING = re.compile(r"""\s*(\{\s*(["'}]|$)|\[\s*([{\[]|$)|\[\s*["\d-].*,.*\]\s*$)""")
-_LONGEST_SEARCH, _LARGEST_SAMPLE = 12_800, 2**22
+# An array of records, or a range query of Prometheus.
+DOCUMENT = re.compile(
+    rb'(\xef\xbb\xbf)?\s*(\[\s*\{|[\[{]\s*$|\{\s*("status":\s*"success",\s*)?"data":\s*\{\s*'
+    rb'("resultType"|"result":\s*\[\s*\{\s*"(metric|values)":\s*[\[{]))'
+)
+_LARGEST_SAMPLE = 2**22
 _WORDS = {None: "", True: "true", False: "false"}
 
 
@@ -33,66 +39,53 @@ def read_jsonl(lines: Lines, request: Request, stream: bool, live: bool) -> Iter
     layout = _layout(lines, decoder, request, live)
     if layout is None:
         return
-    table, names = Table(layout, request, live), layout.headers[0]
+    rows = _rows(lines, decoder, layout.headers[0], bool(request.columns))
+    yield from Table(layout, request, live).read(arrivals(rows, lines, layout) if live else rows, stream)
 
-    def fill() -> Iterator[None]:
-        known, last = set(names), layout.sample[-1][0]
-        for text in lines:
-            if cells := _cells(text, lines.taken, decoder):
-                table.add(lines.taken, [cells.get(name, "") for name in names])
-            if not request.columns and not known.issuperset(cells):
-                for name in [name for name in cells if name not in known and is_number(cells[name])]:
-                    known.add(name)
-                    warnings.warn(
-                        f"{quoted(name)} first comes in line {lines.taken}, and is left out; "
-                        "to use it, name it with --column",
-                        stacklevel=1,
-                    )
-            if live and (lines.taken == last or (lines.taken > last and not lines.ready)):
-                yield
 
-    yield from table.read(fill(), stream)
+def _rows(lines: Lines, decoder: json.JSONDecoder, names: list[str], chosen: bool) -> Iterator[Record]:
+    known = set(names)
+    for line, text in lines:
+        cells = _cells(text, line, decoder)
+        for name in () if chosen or known.issuperset(cells) else cells:
+            if name not in known and is_number(cells[name]):
+                known.add(name)
+                remedy = "to use it, name it with --column"
+                warn(f"{quoted(name)} first comes in line {line}, and is left out; {remedy}")
+        yield line, [cells.get(name, "") for name in names] if cells else []
 
 
 def _layout(lines: Lines, decoder: json.JSONDecoder, request: Request, live: bool) -> Layout | None:
     """From the first lines, and more of them until each column that is asked for has come."""
     wanted = min(request.patience, SAMPLE_LINES) if live else SAMPLE_LINES
     asked = {name.casefold() for name in request.columns if not name.isdigit()}
+    objects: list[tuple[int, dict[str, str]]] = []
+    keys: dict[str, str] = {}
+    seen, full = 0, False
     while True:
-        objects, names, full = _sample(lines.peek(wanted), decoder)
+        for line, text in enumerate(lines.peek(wanted)[seen:], seen + 1):
+            try:
+                cells = _cells(text, seen := line, decoder)
+            except BadLine:
+                if not (full := bool(objects)):  # or else reading will come to it again
+                    raise
+                break
+            objects += [(line, cells)] * bool(cells)
+            keys |= cells
+            if full := len(objects) * len(keys) > _LARGEST_SAMPLE:
+                break
+        names = list(keys)
         rows = [(line, [cells.get(name, "") for name in names]) for line, cells in objects]
         layout = named_layout(names, rows, request)
-        if full or len(lines.ready) < wanted or wanted >= _LONGEST_SEARCH:
+        if full or len(lines.ready) < wanted or wanted >= LONGEST_SEARCH:
             if rows and NUMBER not in layout.kinds and not request.columns:
                 raise ValueError(NO_NUMBERS)
             return layout if rows else None
         complete = NUMBER in layout.kinds and asked <= {name.casefold() for name in names}
-        if complete and (wanted >= SAMPLE_LINES or is_settled(layout, request)):
+        enough = wanted >= SAMPLE_LINES and (complete or (live and rows))
+        if enough or (complete and is_settled(layout, request)):
             return layout
-        if live and rows and wanted >= SAMPLE_LINES:
-            return layout
-        wanted = longer(wanted) if wanted < SAMPLE_LINES else 8 * wanted
-
-
-def _sample(
-    texts: list[str], decoder: json.JSONDecoder
-) -> tuple[list[tuple[int, dict[str, str]]], list[str], bool]:
-    """The objects with their lines, their keys, and whether further lines would be of no use."""
-    objects: list[tuple[int, dict[str, str]]] = []
-    names: dict[str, str] = {}
-    for line, text in enumerate(texts, 1):
-        try:
-            cells = _cells(text, line, decoder)
-        except BadLine:
-            if not objects:
-                raise
-            return objects, list(names), True  # reading will come to it again
-        if cells:
-            objects.append((line, cells))
-            names |= cells
-        if len(objects) * len(names) > _LARGEST_SAMPLE:
-            return objects, list(names), True
-    return objects, list(names), False
+        wanted = longer(wanted)
 
 
 def _cells(text: str, line: int, decoder: json.JSONDecoder) -> dict[str, str]:
@@ -106,11 +99,8 @@ def _cells(text: str, line: int, decoder: json.JSONDecoder) -> dict[str, str]:
             return dict(_flat(value, ""))
     except (ValueError, RecursionError):
         pass
-    raise BadLine(
-        line,
-        f"{quoted(text.strip())} is not one whole JSON object; write an object on each line, "
-        "as jq -c '.[]' does",
-    )
+    remedy = "write an object on each line, as jq -c '.[]' does"
+    raise BadLine(line, f"{quoted(text.strip())} is not one whole JSON object; {remedy}")
 
 
 def _flat(value: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
@@ -121,3 +111,28 @@ def _flat(value: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
             yield from _flat(item, f"{prefix}{key}."[-200:])
         else:
             yield prefix + key, "[...]" if isinstance(item, list) else _WORDS[item]
+
+
+def as_json_lines(source: Source) -> Source:
+    """A whole document, with a line for each record."""
+    try:
+        document = json.loads(source.content())
+        records = document if isinstance(document, list) else _samples(document["data"]["result"])
+        text = "".join(json.dumps(record) + "\n" for record in records)
+    except json.JSONDecodeError as error:
+        raise ValueError(
+            f"line {error.lineno}: the JSON is broken ({error.msg}); save it again"
+        ) from None
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
+        raise ValueError(
+            "the JSON is neither an array of records nor a range query of Prometheus; write an object "
+            "on each line, as jq -c does"
+        ) from None
+    return Source(io.BytesIO(text.encode()))
+
+
+def _samples(result: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    for series in result:
+        name = "{" + ", ".join(f"{key}={value}" for key, value in sorted(series["metric"].items())) + "}"
+        for time, value in series["values"]:
+            yield {"time": time, "series": name, "value": value}
