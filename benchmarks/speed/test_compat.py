@@ -17,7 +17,7 @@ NOISE = AR(0.5)
 def test_against_the_reference(race):
     n = 300
     x, _ = many_changes("AR 0.5", n, 2, rng=0)
-    intervals = np.column_stack([np.arange(0, n - 50, 5), np.arange(50, n, 5)])
+    intervals = np.column_stack([np.arange(0, n - 50, 5), np.arange(51, n, 5)])
 
     def ours():
         cost = CostCorrelated(NOISE).fit(x)

@@ -1,6 +1,6 @@
 """A cost for the searches of ruptures, and an estimator with its conventions."""
 
-import inspect
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -68,33 +68,31 @@ class CostCorrelated(BaseCost):
         models = learn_noise(channels, self.noise)
         self._table, self._tails = whitened(channels, models, known=isinstance(self.noise, NoiseModel))
         self.signal, self.models, self._n = channels, models, len(channels)
-        self._places = min(_jump_of_search(self), _LATEST_JUMP)
+        self._spacing, self._first_end = 1, self._n
         return self
 
     def error(self, start: int, end: int) -> float:
         """The cost of ``signal[start:end]``. A segment below `min_size` raises NotEnoughPoints."""
         if start >= 0 and end <= self._n and end - start >= self.min_size:
-            return total_cost(self._table, self._tails, start, end, self._places)
+            return total_cost(self._table, self._tails, start, end, self._places(start, end))
         if self.signal is None:
             raise ValueError("this cost has no signal; call fit(signal) first")
         if start < 0 or end > self._n:
             raise ValueError(f"start and end must lie between 0 and {self._n}, not at {start}, {end}")
         raise NotEnoughPoints(f"a segment needs {self.min_size} samples, not {end - start}")
 
+    def _places(self, start: int, end: int) -> int:
+        """The search's `jump`, which ruptures does not tell a cost: the spacing of its cuts so far.
 
-def _jump_of_search(cost: BaseCost) -> int:
-    """That of the search which is fitting `cost`, or 1. ruptures has no way to tell a cost of it.
-
-    No one cost serves both: where every sample is a candidate, to forgive a near miss misplaces changes.
-    """
-    frame = inspect.currentframe()
-    while frame is not None:
-        if frame.f_code.co_name == "fit":
-            search = frame.f_locals.get("self")
-            if isinstance(search, BaseEstimator) and getattr(search, "cost", None) is cost:
-                return max(int(getattr(search, "jump", 1)), 1)
-        frame = frame.f_back
-    return 1
+        No one cost serves all: where every sample is tried, to forgive a near miss misplaces changes.
+        """
+        if start == 0:
+            if end <= self._first_end:  # each search starts over with a short first segment
+                self._spacing = 0
+            self._first_end = end
+        if self._spacing != 1:
+            self._spacing = math.gcd(self._spacing, start, end % self._n)
+        return min(self._spacing, _LATEST_JUMP) if start else 1
 
 
 class Segmenter(BaseEstimator):

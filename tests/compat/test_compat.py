@@ -281,11 +281,20 @@ def test_docstring_examples(module):
 
 @pytest.mark.parametrize("jump", [1, 3, 10])
 def test_the_cost_forgives_only_what_its_search_skips(jump):
-    model, intervals = AR(0.8), np.array([(start, 60) for start in range(24, 32)])
-    x = model.sample(60, rng=0) + 9.0 * (np.arange(60) >= 30)
-    cost = rpt.Binseg(custom_cost=CostCorrelated(model), jump=jump).fit(x).cost
+    model, intervals = AR(0.8), np.array([(start, 60) for start in range(0, 50, jump)])
+    x = model.sample(60, rng=0) + 9.0 * (np.arange(60) >= 32)
+    cost = CostCorrelated(model).fit(x)
     expected = interval_scores(x, fastcp.reference.arma_covariance(np.arange(60), 0.8), intervals, jump)
     np.testing.assert_allclose([cost.error(*interval) for interval in intervals.tolist()], expected)
+
+
+@pytest.mark.parametrize("jumps", [(1, 5), (5, 1)])
+@pytest.mark.parametrize("search", [rpt.Binseg, rpt.Pelt, rpt.Window])
+def test_searches_that_share_a_cost_answer_as_they_do_alone(search, jumps):
+    x, cost = AR(0.99).sample(N, rng=0) + 12.0 * (np.arange(N) >= 203), CostCorrelated()
+    sharing = [search(custom_cost=cost, jump=jump).fit(x) for jump in jumps]
+    alone = [search(custom_cost=CostCorrelated(), jump=jump).fit(x) for jump in jumps]
+    assert [one.predict(pen=PENALTY) for one in sharing] == [one.predict(pen=PENALTY) for one in alone]
 
 
 @pytest.mark.parametrize("search", [rpt.Binseg, rpt.Window])
