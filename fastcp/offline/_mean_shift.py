@@ -104,11 +104,12 @@ class MeanShiftResult(Result):
         scores = np.moveaxis(self._require_scores("confidence_interval"), self._axis, -1)
         sign = np.asarray(self._sign)[..., None]
         fall = -2.0 * math.log1p(-math.sqrt(level))
-        squares = np.where(sign == 0, scores, np.maximum(sign * scores, 0.0)) ** 2
-        floor = (
-            np.asarray(np.where(np.isnan(squares), 0.0, squares).max(axis=-1)) - fall * self._widening
-        )
-        plausible = squares >= floor[..., None]
+        rise = np.where(sign >= 0, np.asarray(np.fmax(scores, 0.0).max(-1, keepdims=True)), np.nan)
+        drop = np.where(sign <= 0, np.asarray(np.fmin(scores, 0.0).min(-1, keepdims=True)), np.nan)
+        floor = np.fmax(rise, -drop) ** 2 - fall * np.asarray(self._widening)[..., None]
+        least = np.where(floor > 0, np.sqrt(abs(floor)), -np.inf)
+        plausible = scores >= np.where(sign >= 0, least, np.nan)
+        plausible |= scores <= np.where(sign <= 0, -least, np.nan)
         low, high = plausible.argmax(-1), scores.shape[-1] - 1 - plausible[..., ::-1].argmax(-1)
         # The index may have been found on other values than these, or in an end that has no scores.
         index = np.ma.filled(low if self.index is None else self.index, 0)

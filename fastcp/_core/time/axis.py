@@ -51,6 +51,8 @@ _LONGEST_SET_BACK, _SHORTEST_SEASON = 2 * HOUR, 30 * 24 * HOUR
 _MOST_REPEATS = 0.25
 # Shuffled rows make runs of two, on average.
 _SHORTEST_RUN = 8
+# So many ticks at a time stay in the processor's cache.
+_CACHED = 2**15
 
 
 class SeveralSeriesError(ValueError):
@@ -120,11 +122,9 @@ def from_ticks(ticks: np.ndarray, unit: float, wall: Callable[[], np.ndarray]) -
 
     `unit` is the seconds in a tick, or 0 if the times are plain numbers.
     """
-    intervals = np.diff(ticks)
-    if intervals[0] > 0 and (intervals == intervals[0]).all():
-        return TimeAxis(
-            Sampling(ticks.size), Sampling(ticks.size, float(intervals[0]) * unit) if unit else None
-        )
+    step, parts = ticks[1] - ticks[0], range(0, ticks.size, _CACHED)
+    if step > 0 and all((np.diff(ticks[low : low + _CACHED + 1]) == step).all() for low in parts):
+        return TimeAxis(Sampling(ticks.size), Sampling(ticks.size, float(step) * unit) if unit else None)
     order, intervals = in_order(ticks, unit)
     axis = _spaced(intervals * (unit or 1.0), wall()[slice(None) if order is None else order])
     cautions = axis.cautions + (INTERLEAVED,) * (order is not None and interleaves(ticks))
