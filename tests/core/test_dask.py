@@ -26,7 +26,8 @@ X = MODEL.sample(sum(CHUNKS), rng=0) + 0.1 * (np.arange(sum(CHUNKS)) >= 12_010) 
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # A free port, since another worker of pytest may have a cluster too.
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         Client(cluster) as client,
