@@ -91,7 +91,8 @@ def winsorised(series: Series, background: Background, change: Change, whitening
         if white:
             residuals = sample_of(series, mean)
         else:
-            (residuals,), logs = innovations(whitening.precision, mean(series.values, 0)[None])
+            errors, logs = innovations(whitening.precision, mean(series.values, 0)[None])
+            residuals = sample_of(series, partial(_stretch_of, errors[0]))
             unit = float(np.exp(0.5 * logs.min()))
         sizes = abs(residuals)
         limit = max(REACH * MEDIAN_TO_DEVIATION * float(np.median(sizes)), floor)
@@ -100,13 +101,17 @@ def winsorised(series: Series, background: Background, change: Change, whitening
         if white:
             tamed = series.mapped(_Cut(mean, limit))
         else:
-            excess = (residuals - np.clip(residuals, -limit, limit))[None]
-            whitening.precision.colour(excess)
-            tamed = series.holding(series.values - excess[0])
+            excess = np.clip(errors, -limit, limit)
+            whitening.precision.colour(np.subtract(errors, excess, excess))
+            tamed = series.holding(np.subtract(series.values, excess[0], excess[0]))
         if previous is not None and np.sqrt(np.mean((residuals - previous) ** 2)) < _SETTLED * limit:
             break
         previous = residuals
     return Winsorised(tamed, mean, limit * unit, float(np.mean(sizes <= limit)))
+
+
+def _stretch_of(whole: Floats, values: Floats, offset: int) -> Floats:
+    return whole[offset : offset + values.size]
 
 
 def _least_squares(series: Series, background: Background, change: Change, whitening: Process) -> Mean:
