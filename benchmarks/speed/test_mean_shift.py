@@ -1,12 +1,14 @@
 """mean_shift against one cumulative sum of the same series."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 from fastcp import mean_shift, reference
 from tests.models import MODELS, ar
 
-from ._checks import least_squares
+from ._checks import least_squares, verdict
 
 GROWING = "ar2-complex", "arma11", "matern-3/2+white", "wendland1"
 
@@ -23,10 +25,10 @@ def test_against_the_reference(race, name):
 
 
 @pytest.mark.parametrize(("name", "shift", "known", "target"), [
-    ("known AR(1)", 0.0, True, 0.7),
-    ("known AR(1), with a shift", 0.5, True, 0.7),
-    ("no options", 0.0, False, 2),
-    ("no options, with a shift", 0.5, False, 2),
+    ("known AR(1)", 0.0, True, 0.6),
+    ("known AR(1), with a shift", 0.5, True, 0.6),
+    ("no options", 0.0, False, 1.3),
+    ("no options, with a shift", 0.5, False, 1.3),
 ])  # fmt: skip
 def test_long_series(race, name, shift, known, target):
     case, n = ar(phi=0.5), 10**7
@@ -44,6 +46,26 @@ def test_matern_plus_white(race):
     job = f"mean_shift, Matérn 3/2 + white, n = {n:,}"
     race.peer(
         job, lambda: mean_shift(x, case.model), "np.cumsum", x.cumsum, check=least_squares(x), at_most=5
+    )
+
+
+@pytest.mark.parametrize("shift", [0.0, 2.0])
+def test_short_series(race, shift):
+    fastcpd = pytest.importorskip("fastcpd")
+    rows = ar(phi=0.5).model.sample(100_000, rng=0).reshape(100, 1000) + shift * (np.arange(1000) >= 300)
+
+    def check(results):
+        for x, result in zip(rows, results, strict=True):
+            refitted = partial(least_squares, x) if result.route == "gaussian" else verdict
+            refitted(300 if shift else None, 50)(result)
+
+    race.peer(
+        f"mean_shift, no options, 100 calls at n = 1,000, {'a' if shift else 'no'} shift",
+        lambda: [mean_shift(x) for x in rows],
+        "fastcpd.detect_mean",
+        lambda: [fastcpd.detect_mean(x) for x in rows],
+        check=check,
+        at_most=4,
     )
 
 

@@ -3,11 +3,20 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import signal
 
 from fastcp import AR, bump, by_group, mean_shift, reference
 from tests.models import ar
 
-from ._checks import close_to, least_squares
+from ._checks import close_to, least_squares, verdict
+
+SKEWED = {
+    "exp of AR(0.5)": lambda batch, _: np.exp(batch),
+    "AR(0.5), exponential innovations": lambda batch, rng: signal.lfilter(
+        [1], [1, -0.5], rng.exponential(size=batch.shape), axis=0
+    ),
+    "Poisson(2)": lambda batch, rng: rng.poisson(2.0, batch.shape).astype(float),
+}
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +36,7 @@ def test_against_the_reference(race, batch):
 
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize(
-    ("name", "noise", "target"), [("known AR(1)", AR(0.5), 2), ("no options", None, 30)]
+    ("name", "noise", "target"), [("known AR(1)", AR(0.5), 2), ("no options", None, 12)]
 )
 def test_batch(race, batch, order, name, noise, target):
     x, flat = np.asarray(batch, order=order), batch.ravel(order="K")
@@ -38,6 +47,20 @@ def test_batch(race, batch, order, name, noise, target):
         lambda: np.cumsum(flat),
         check=least_squares(batch),
         at_most=target,
+    )
+
+
+@pytest.mark.parametrize("kind", SKEWED)
+def test_a_skewed_batch(race, batch, kind, benchmark):
+    batch = batch if benchmark.enabled else batch[:, :200]
+    skewed = SKEWED[kind](batch, np.random.default_rng(1))
+    race.peer(
+        f"mean_shift, 10,000 series of 1,000, {kind}",
+        lambda: mean_shift(skewed, keep_scores=False),
+        "Gaussian ones",
+        lambda: mean_shift(batch, keep_scores=False),
+        check=verdict(),
+        at_most=4,
     )
 
 

@@ -16,4 +16,4 @@ NAMES = "Student t(3)", "exp of AR(0.5)", "Poisson(0.2)", "AR(0.9), t(3) innovat
 def test_other_data(race, name):
     x = (NOT_GAUSSIAN | SLOW)[name](N, 1, np.random.default_rng(0)).astype(float).ravel()
     job = f"mean_shift, no options, {name}, n = {N:,}"
-    race.peer(job, lambda: mean_shift(x), "np.cumsum", x.cumsum, check=verdict(), at_most=20)
+    race.peer(job, lambda: mean_shift(x), "np.cumsum", x.cumsum, check=verdict(), at_most=8)

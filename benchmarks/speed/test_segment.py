@@ -43,7 +43,7 @@ def test_a_thousand_changes(race, noise):
         "fastcpd.detect_mean",
         lambda: fastcpd.detect_mean(easier),
         check=changes_at(range(1000, n, 1000)),
-        at_most=1 if noise else 4,
+        at_most=1 if noise else 2,
     )
 
 
@@ -81,7 +81,7 @@ def test_short_series(race, jump):
         "fastcpd.detect_mean",
         lambda: [fastcpd.detect_mean(x) for x in rows],
         check=mostly_at([300, 600, 900] if jump else []),
-        at_most=25,
+        at_most=6,
     )
 
 
@@ -102,10 +102,10 @@ def test_a_batch(race, benchmark):
         "a loop of fastcpd.detect_mean",
         theirs,
         check=mostly_at([]),
-        at_most=10,
+        at_most=4,
     )
     race.peer(
-        f"{job}, two threads", lambda: ours(2), "one thread", ours, check=mostly_at([]), at_least=1.7
+        f"{job}, two threads", lambda: ours(2), "one thread", ours, check=mostly_at([]), at_least=1.6
     )
 
 

@@ -85,6 +85,12 @@ class Rows:
         return (self.values - self.summaries.means[:, None]) / self.summaries.spreads[:, None]
 
 
+def marks(boxes: Integers, n: int) -> np.ndarray:
+    """For each row's (start, stop), which of its samples lie within."""
+    places = np.arange(n)
+    return (boxes[:, :1] <= places) & (places < boxes[:, 1:])
+
+
 def ordinary_rows(values: Floats) -> tuple[Rows, np.ndarray]:
     """Unchecked rows, and which of them are finite, not constant and of a scale that is allowed.
 

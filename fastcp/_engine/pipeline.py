@@ -12,11 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.input import LARGEST_SPREAD
-from .._core.pieces import as_kernel_input
 from .._core.series import Series
 from .._core.time.sampling import Sampling
-from .._core.types import Floats, Integers
+from .._core.types import Floats
 from .._design.background.model import Background
 from .._design.background.projection import Regression
 from .._design.background.request import BackgroundRequest
@@ -28,9 +26,9 @@ from ..noise._fits.plan import FitPlan
 from ..noise._process import Process
 from . import cautions
 from .backgrounds import NO_BACKGROUND, FittedBackground, criterion, described, is_noiseless
-from .marginal.ranks import GAUSSIAN, RANKS
+from .marginal.ranks import GAUSSIAN
 from .marginal.robust import robustly
-from .marginal.rows import hide_a_level, ranked_rows, sized
+from .marginal.rows import stand_ins
 from .options import Options
 from .outcome import Outcome, Verdict
 from .residuals import LONGEST_SKETCH
@@ -199,26 +197,16 @@ class ShapeTest(ABC):
                 trial.done,
             )
         if (checks or options.robust) and shape.background.free and not (group.gappy or raw.all()):
-            others = np.flatnonzero(~raw)
-            others = others[abs(group.rows[others]).max(axis=1) < LARGEST_SPREAD]
-            if others.size:
-                yield group[others], *self._test_ranks(first, others, noise)
-
-    def _test_ranks(
-        self, first: FittedRows, chosen: Integers, plan: FitPlan
-    ) -> tuple[Outcome, np.ndarray]:
-        values, options = as_kernel_input(first.rows[chosen]), self.options
-        scores, enough = ranked_rows(values, first.shape.edges)
-        trial = FittedRows.of(first.shape, scores, plan, options)
-        trial = self._rows_with_drift(trial, enough & trial.gaussian)
-        verdict = trial.verdict.at_least(trial.least_pvalue())
-        detected = verdict.pvalue <= options.alpha
-        found = sized(values, trial, detected)
-        done = trial.done & (found.best.size_se > 0)
-        done &= first.done[chosen] | ~found.gaussian | bool(options.robust)
-        done &= ~hide_a_level(first, chosen, found.limits, detected)
-        sampling = Sampling(first.shape.n)
-        return self._outcome(trial, verdict, RANKS, found.best, found.models, sampling), done
+            for some in stand_ins(first, ~raw, bool(options.robust)):
+                trial = FittedRows.of(shape, some.scores, noise, options)
+                trial = self._rows_with_drift(trial, trial.gaussian)
+                verdict = trial.verdict.at_least(np.where(some.discrete, 0.0, trial.least_pvalue()))
+                best, models, done = some.sized(trial, verdict.pvalue <= options.alpha)
+                yield (
+                    group[some.numbers],
+                    self._outcome(trial, verdict, some.route, best, models, sampling),
+                    done,
+                )
 
     def _rows_with_drift(self, trial: FittedRows, chosen: np.ndarray) -> FittedRows:
         """A row that needs a slow component is not done, as that model is fitted from Python."""

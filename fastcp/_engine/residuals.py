@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core.once import cached_property
 from .._core.pieces import Piece
+from .._core.rows import marks
 from .._core.series import Series
 from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
@@ -64,10 +65,8 @@ class Sketch:
         return transforms
 
     def residuals(self) -> Floats:
-        columns: Any = self.changes
-        if columns.dtype.kind == "i":
-            places = np.arange(self.rows.shape[1])
-            columns = (columns[:, :1] <= places) & (places < columns[:, 1:])
+        changes: Any = self.changes
+        columns = marks(changes, self.rows.shape[1]) if changes.dtype.kind == "i" else changes
         return self.rows - self.sizes[:, None] * columns
 
 

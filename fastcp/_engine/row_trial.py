@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core.once import cached_property
-from .._core.rows import ripple
+from .._core.rows import marks, ripple
 from .._core.time.sampling import Sampling
 from .._core.types import Floats, Integers
 from .._design.change import Change
@@ -16,9 +16,10 @@ from ..calibration._evidence import NEGLIGIBLE, ratio_discount
 from ..calibration._lattice import row_laws
 from ..calibration._outliers import LONGEST_IN_DOUBT, WORTH_DOUBTING, outlier_pvalue, rests_on_one
 from ..calibration._shapes import form_for
+from ..noise._autoregressions import Autoregressions
 from ..noise._fits.gaps import row_starts
 from ..noise._fits.plan import FitPlan
-from ..noise._process import Process, autoregressions
+from ..noise._process import Process
 from ..precision._innovations import innovations
 from . import cautions
 from .options import Options
@@ -50,11 +51,6 @@ class RowTrial(Trial):
         boxes = np.empty((len(self.rows), 2), np.int64)
         boxes[:, 0], boxes[:, 1] = change.start, change.stop
         return boxes
-
-    def marks(self, chosen: Any = slice(None)) -> np.ndarray:
-        """The samples of each change."""
-        places, boxes = np.arange(self.shape.n), self.boxes[chosen]
-        return (boxes[:, :1] <= places) & (places < boxes[:, 1:])
 
     @property
     def thinness(self) -> Any:
@@ -106,7 +102,9 @@ class KnownRows(RowTrial):
         left -= background.free * left.mean(axis=1, keepdims=True)
         errors = innovations(precision, left)[0]
         sizes = plain.sizes * math.sqrt(precision.ones / self.shape.n)
-        restored = errors + sizes[:, None] * (self.marks(self.examined) - background.anchor)
+        restored = errors + sizes[:, None] * (
+            marks(self.boxes[self.examined], self.shape.n) - background.anchor
+        )
         moments = moments_of(errors[:, precision.streamed_reach :])  # as `Residuals` has them
         return replace(plain, rows=restored, sizes=sizes, whitened=True), moments
 
@@ -175,15 +173,20 @@ class FittedRows(RowTrial):
         )
 
     @cached_property
+    def noise(self) -> Autoregressions:
+        fits = self.fits
+        return Autoregressions(np.ascontiguousarray(fits.predictors), fits.orders, fits.variances)
+
+    @cached_property
     def models(self) -> np.ndarray:
-        return autoregressions(self.fits.predictors, self.fits.orders, self.fits.variances)
+        return self.noise.models()
 
     @cached_property
     def _counts(self) -> tuple[Any, Any]:
         """The samples of each row, and those of its change."""
         if self.present is None:
             return self.shape.n, self.found.best.change.width
-        return self.present.sum(axis=1), (self.present & self.marks()).sum(axis=1)
+        return self.present.sum(axis=1), (self.present & marks(self.boxes, self.shape.n)).sum(axis=1)
 
     @property
     def thinness(self) -> Any:
@@ -204,9 +207,9 @@ class FittedRows(RowTrial):
                 outside = (totals - sizes * width) / n
         levels = np.column_stack([outside, outside + sizes])
         if self.present is not None:
-            means = np.where(self.marks(), levels[:, 1:], levels[:, :1])
+            means = np.where(marks(self.boxes, self.shape.n), levels[:, 1:], levels[:, :1])
             left = np.where(self.done[:, None], (rows - means) / deviations, ripple(self.shape.n))
-            observed = fill_gaps(left, np.ascontiguousarray(self.fits.predictors))
+            observed = fill_gaps(left, self.noise.predictors)
             rows = means + deviations * left
         moments = row_moments(rows, self.boxes, levels, self.fits.predictors / deviations, sums)
         return rows, moments if self.present is None else observed, sums

@@ -81,11 +81,58 @@ def _best_edge(x: Floats, edge: int, reach: int, before: float, after: float, li
 
 
 @kernel(REORDERED)
-def huber_sizes(rows: Floats, boxes: Integers, predictors: Floats, moves: NDArray[np.bool_]) -> Floats:
+def _regress(errors: Floats, contrast: Floats, kept: float, out: Floats) -> tuple[float, float]:
+    """The level and the size that clipped `errors` still hold. Their spread goes to `out`."""
+    n, e, c, ee, ec, cc = errors.size, 0.0, 0.0, 0.0, 0.0, 0.0
+    for t in range(n):
+        e, c, ee = e + errors[t], c + contrast[t], ee + errors[t] * errors[t]
+        ec, cc = ec + errors[t] * contrast[t], cc + contrast[t] * contrast[t]
+    ee, ec, cc = ee - e * e / n, ec - e * c / n, cc - c * c / n
+    out[DEVIATION] = math.sqrt(max(ee - ec * ec / cc, 0.0) / n) / kept
+    out[SIZE_ERROR] = out[DEVIATION] / math.sqrt(cc)
+    return (e - c * ec / cc) / n, ec / cc
+
+
+@kernel(REORDERED)
+def innovation_sizes(rows: Floats, boxes: Integers, predictors: Floats) -> Floats:
+    """As `huber_sizes`, for noise in which it is the innovations that must be clipped. O(np)."""
+    count, n = rows.shape
+    found, noise = np.zeros((count, LIMIT + 1)), np.zeros(PREDICTOR + predictors.shape[1])
+    room = np.empty((4, n))
+    left, spare, errors, contrast = room[0], room[1], room[2], room[3]
+    for row in range(count):
+        out, start, stop = found[row], boxes[row, 0], boxes[row, 1]
+        for lag in range(predictors.shape[1]):
+            noise[PREDICTOR + lag] = predictors[row, lag]
+        for t in range(n):
+            errors[t], spare[t] = rows[row, t] - rows[row, 0], 1.0 if start <= t < stop else 0.0
+        whiten(errors, noise, left)
+        whiten(spare, noise, contrast)
+        level, size = _regress(left, contrast, 1.0, out)
+        for _ in range(_HUBER_ROUNDS):
+            out[SIZE] += size
+            for t in range(n):
+                left[t] -= level + size * contrast[t]
+                errors[t] = abs(left[t])
+            limit = REACH * MEDIAN_TO_DEVIATION * _median(errors, 0 * n, n, n > 0, spare)
+            kept = 0.0
+            for t in range(n):
+                errors[t] = max(min(left[t], limit), -limit)
+                kept += 1.0 if errors[t] == left[t] else 0.0
+            level, size = _regress(errors, contrast, kept / n, out)
+            out[LIMIT] = limit
+        out[SIZE] += size
+    return found
+
+
+@kernel(REORDERED)
+def huber_sizes(
+    rows: Floats, boxes: Integers, predictors: Floats, moves: NDArray[np.bool_], spacings: Floats
+) -> Floats:
     """The change in each row's box, by least squares under its predictor on clipped residuals. O(np).
 
-    Ranks blur the edges of a change that is larger than the noise, so where it `moves` those are placed
-    anew, in `boxes`.
+    The `spacings` of discrete values are the least deviations. Ranks blur the edges of a change that is
+    larger than the noise, so where it `moves` those are placed anew, in `boxes`.
     """
     count, n = rows.shape
     found, noise = np.zeros((count, LIMIT + 1)), np.zeros(PREDICTOR + predictors.shape[1])
@@ -96,7 +143,7 @@ def huber_sizes(rows: Floats, boxes: Integers, predictors: Floats, moves: NDArra
         outside, inside = _median(x, start, stop, n < 0, left), _median(x, start, stop, n > 0, left)
         for t in range(n):
             errors[t] = abs(x[t] - (inside if start <= t < stop else outside))
-        limit = REACH * MEDIAN_TO_DEVIATION * _median(errors, 0 * n, n, n > 0, left)
+        limit = REACH * max(MEDIAN_TO_DEVIATION * _median(errors, 0 * n, n, n > 0, left), spacings[row])
         if moves[row] and abs(inside - outside) > limit:
             reach = min(stop - start, n - stop + start) // 2 - 1
             if start and reach > 0:
@@ -122,17 +169,7 @@ def huber_sizes(rows: Floats, boxes: Integers, predictors: Floats, moves: NDArra
             noise[PREDICTOR + lag] = predictors[row, lag]
         whiten(left, noise, errors)
         whiten(column, noise, contrast)
-        e = c = ee = ec = cc = 0.0
-        for t in range(n):
-            e, c = e + errors[t], c + contrast[t]
-            ee, ec, cc = (
-                ee + errors[t] * errors[t],
-                ec + errors[t] * contrast[t],
-                cc + contrast[t] * contrast[t],
-            )
-        ee, ec, cc = ee - e * e / n, ec - e * c / n, cc - c * c / n
         out = found[row]
-        out[OUTSIDE], out[SIZE], out[LIMIT] = outside, size + ec / cc / kept, limit
-        out[DEVIATION] = math.sqrt(max(ee - ec * ec / cc, 0.0) / n) / kept
-        out[SIZE_ERROR] = out[DEVIATION] / math.sqrt(cc)
+        out[OUTSIDE], out[LIMIT] = outside, limit
+        out[SIZE] = size + _regress(errors, contrast, kept, out)[1] / kept
     return found

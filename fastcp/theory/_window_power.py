@@ -29,7 +29,7 @@ class PowerCurve:
         process = Process(model, Sampling(n))
         self._windows = windows
         self._form = form_for(windows, process)
-        self._increments, self._alpha = Increments.of(self._form), alpha
+        self._increments = Increments.of(self._form)
         own = np.array([[(n - width) // 2], [width]])
         near = self._neighbours(*own[:, 0].tolist())
         deviations = np.sqrt(self._covariance(*near, *near))

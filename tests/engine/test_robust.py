@@ -4,13 +4,14 @@ import dask.array as da
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, stats
 
 from fastcp import AR, Estimated, White, bump, covariance_change, mean_shift, onset
 from fastcp._core.series import summarise
 from fastcp._core.time.sampling import Sampling
 from fastcp._engine import residuals
 from fastcp._engine.marginal import ranks
+from fastcp._engine.pipeline import ShapeTest
 
 from ..models import sample_times
 from ..noises import NOT_GAUSSIAN
@@ -244,3 +245,38 @@ def test_a_step_among_spikes_in_persistent_noise(options):
     result = mean_shift(x, **options)
     assert (result.detected, result.route) == (True, "ranks")
     assert abs(result.index - 1200) <= 3 and abs(result.shift - 8.0) < 2.0
+
+
+def skewed(kind, count):
+    rng = np.random.default_rng(3)
+    shocks = signal.lfilter([1], [1, -0.5], rng.exponential(size=(500, count)), axis=0)[100:]
+    return {"innovation ranks": shocks, "ranks": rng.poisson(2.0, shocks.shape)}[kind]
+
+
+@pytest.mark.parametrize("route", ["innovation ranks", "ranks"])
+@pytest.mark.parametrize(("test", "size"), [(mean_shift, "shift"), (bump, "height")])
+def test_skewed_rows_go_together_and_agree_with_a_search_of_each(test, size, route, monkeypatch):
+    x = skewed(route, 40) + 1.0 * (np.arange(400) // 150 == 1 + (test is mean_shift))[:, None]
+    apart, search = [], ShapeTest.__call__
+    monkeypatch.setattr(ShapeTest, "__call__", lambda *args: apart.append(1) or search(*args))
+    together = test(x)
+    assert len(apart) < 20 and np.mean(together.route == route) > 0.8
+    monkeypatch.setattr(ShapeTest, "takes_rows", lambda *_: False)
+    each = test(x)
+    assert len(apart) >= 40 and np.mean(together.index == each.index) > 0.85
+    errors = getattr(each, f"{size}_se")
+    assert np.median(abs(getattr(together, size) - getattr(each, size)) / errors) < 0.15
+    assert np.median(getattr(together, f"{size}_se") / errors) == pytest.approx(1.0, abs=0.05)
+    assert np.median(np.log(together.pvalue) / np.log(each.pvalue)) == pytest.approx(1.0, abs=0.1)
+
+
+def test_false_alarms_where_the_innovations_are_skewed():
+    assert_rate(mean_shift(skewed("innovation ranks", 1000), keep_scores=False).detected, 0.06, 0.03)
+
+
+@pytest.mark.parametrize("size", [1e4, 1e9])
+@pytest.mark.parametrize(("n", "start"), [(20, 7), (35, 7), (60, 42), (150, 144)])
+def test_a_change_that_leaves_next_to_no_noise_is_not_ranked(n, start, size):
+    x = AR(0.6).sample(n, rng=1) + size * (np.arange(n) >= start)
+    result = mean_shift(x)
+    assert (result.index, result.route) == (start, "gaussian") and result.pvalue < 1e-9

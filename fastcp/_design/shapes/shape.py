@@ -179,6 +179,10 @@ class Shape(ABC):
         """The family among `n` samples, if its null law in a few gaps is that of the full grid."""
         return self
 
+    def untrimmed(self) -> "Shape":
+        """This shape, with any changes that it only reports as candidates too."""
+        return self
+
     def handicapped(self, handicap: Callable[[Change], float]) -> "Shape":
         """This shape, with a scan that takes so much off the merit of changes like a given one."""
         return self

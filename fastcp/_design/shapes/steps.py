@@ -58,6 +58,9 @@ class Steps(Shape):
         first, last = candidates(n, self.trim)
         return replace(self, n=n, first=first, last=last) if self.background.flat else self
 
+    def untrimmed(self) -> "Steps":
+        return replace(self, first=1, last=self.n - 1, trim=0.0)
+
     def reported(self, found: Found) -> Candidate:
         return found.tested
 

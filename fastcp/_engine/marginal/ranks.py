@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -26,14 +26,15 @@ WINSORISED = "winsorised"
 # The law of a longer series is read off this many samples, in as many stretches as each has samples.
 SAMPLED, _STRETCH = 2**16, 2**8
 # Data are discrete if two samples are equal with this chance: about three values to a deviation.
-_TIED = 0.1
+TIED = 0.1
 # Innovations count as independent unless a check of theirs passes this many standard errors, and a
 # correlation of this much.
 _DEPENDENT, _HARMLESS_CORRELATION = 3.0, 0.05
 # Below this share of the variance that the past predicts, innovations rank much as the values do.
-_WEAK_CORRELATION = 0.1
+WEAK_CORRELATION = 0.1
 # The outer 2.5% lie this many interquartile ranges out: 1.6 in Student's t(3), and 5.9 in Cauchy's.
 _EXTREME = 2.5
+_products = partial(np.einsum, "...t,...t->...")
 
 
 class Ranked(NamedTuple):
@@ -56,7 +57,7 @@ def sample_of(series: Series, transform: Transform = lambda values, _: values) -
 def lattice_spacing(sample: Floats) -> float:
     """The typical distance between neighbouring values if the data are discrete, and otherwise 0."""
     distinct, counts = np.unique(sample, return_counts=True)
-    if distinct.size < 2 or counts @ (counts - 1.0) < _TIED * sample.size**2:
+    if distinct.size < 2 or counts @ (counts - 1.0) < TIED * sample.size**2:
         return 0.0
     pairs = np.minimum(counts[1:], counts[:-1])
     return float(np.quantile(np.repeat(np.diff(distinct), pairs), 0.5, method="lower"))
@@ -117,8 +118,8 @@ def ranked(series: Series, residuals: Floats, errors: Floats, model: NoiseModel,
         own = Process(FitPlan().family(scores, Background()).fit(None).model, scores.sampling)
         left = innovations(own.precision, scores.values[None].copy())[0]
         predicted = 1.0 - own.precision.prediction[1] / float(scores.values.var())
-        wild = predicted > _WEAK_CORRELATION and not are_gaussian(moments_of(left))[0]
-        if wild and _dependence(errors) < _dependence(left[0]) + _DEPENDENT:
+        wild = predicted > WEAK_CORRELATION and not are_gaussian(moments_of(left))[0]
+        if wild and innovations_are_wilder(normal_scores(errors), normal_scores(left[0])):
             return Ranked(innovation_ranks(series, model, level), INNOVATION_RANKS, model)
     return Ranked(ranks(series), RANKS)
 
@@ -126,18 +127,29 @@ def ranked(series: Series, residuals: Floats, errors: Floats, model: NoiseModel,
 def expected_scores(counts: np.ndarray) -> Floats:
     """The mean of a standard normal over the quantiles that each distinct value covers."""
     shares = np.append(0, np.cumsum(counts)) / counts.sum()
-    densities = np.exp(-0.5 * special.ndtri(shares) ** 2) / math.sqrt(2 * math.pi)
-    return -np.diff(densities) / np.diff(shares)
+    return -np.diff(densities_at(shares)) / np.diff(shares)
+
+
+def densities_at(shares: Floats) -> Floats:
+    return np.exp(-0.5 * special.ndtri(shares) ** 2) / math.sqrt(2 * math.pi)
 
 
 def _interpolated(knots: Floats, scores: Floats, slopes: Floats, values: Floats, offset: int) -> Floats:
     return interpolate(read_only(values), knots, scores, slopes)
 
 
-def _dependence(errors: Floats) -> float:
-    """The larger lag-1 correlation of their ranks and of those ranks' sizes, in standard errors."""
-    scores = normal_scores(errors)
-    largest = 0.0
-    for values in (scores, abs(scores) - abs(scores).mean()):
-        largest = max(largest, abs(float(values[1:] @ values[:-1])) / (float(values @ values) or 1.0))
-    return largest * min(math.sqrt(errors.size), _DEPENDENT / _HARMLESS_CORRELATION)
+def innovations_are_wilder(own: Floats, of_ranks: Floats) -> Any:
+    """From the normal scores of the data's innovations, and those of the innovations of its ranks."""
+    return _dependence(own) < _dependence(of_ranks) + _DEPENDENT
+
+
+def _dependence(scores: Floats) -> Any:
+    """The larger lag-1 correlation of them and of their sizes, in standard errors, for any rows."""
+    sizes = abs(scores)
+    sizes -= sizes.mean(axis=-1, keepdims=True)
+    correlations = [
+        abs(_products(one[..., 1:], one[..., :-1])) / np.maximum(_products(one, one), 1e-300)
+        for one in (scores, sizes)
+    ]
+    unit = min(math.sqrt(scores.shape[-1]), _DEPENDENT / _HARMLESS_CORRELATION)
+    return np.maximum(*correlations) * unit

@@ -40,9 +40,9 @@ Run = Callable[[Shape, Series], SeriesTrial]
 
 # Outliers do not line up into a level that is this many cut-offs away, with this share of its samples
 # within one, and this many of them for each edge of the change, squared.
-_TOWERING, _TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
+TOWERING, TIGHT, _FEWEST_IN_A_LEVEL = 3.0, 0.66, 3
 # Two fits of the same noise rarely differ by this factor.
-_LONGER_MEMORY = 1.25
+LONGER_MEMORY = 1.25
 # The edge of a step matters if the squared memory is this share of the series, or more.
 _EDGE = 0.002
 # On uneven times, the law of plain means takes a third of a second at this length.
@@ -68,7 +68,7 @@ def robustly(
     stand_in = stand_in_for(first)
     trial = run(shape, stand_in.series)
     route = stand_in.route
-    if route == INNOVATION_RANKS and _memory(first) > _LONGER_MEMORY * _memory(trial):
+    if route == INNOVATION_RANKS and _memory(first) > LONGER_MEMORY * _memory(trial):
         # The first fit took a wild innovation for the change, which then seemed to last for ever.
         scores = innovation_ranks(first.residuals.series, trial.model, first.residuals.level)
         stand_in, trial = Ranked(scores, route, trial.model), run(shape, scores)
@@ -124,7 +124,7 @@ def _leans_on_its_edge(trial: SeriesTrial) -> bool:
 
 
 def may_tower(size: Any, thinness: Any, edges: int, limit: Any) -> Any:
-    return (thinness >= _FEWEST_IN_A_LEVEL * edges**2) & (abs(size) >= _TOWERING * limit / 2)
+    return (thinness >= _FEWEST_IN_A_LEVEL * edges**2) & (abs(size) >= TOWERING * limit / 2)
 
 
 def _towering(first: SeriesTrial, limit: float) -> Winsorised | None:
@@ -133,11 +133,11 @@ def _towering(first: SeriesTrial, limit: float) -> Winsorised | None:
     if not (may_tower(size, first.thinness, first.shape.edges, limit) and series.can_be_held):
         return None
     tamed = winsorised(series, first.shape.background, change, Process(White(), series.sampling))
-    if abs(tamed.mean.size) < _TOWERING * tamed.limit:
+    if abs(tamed.mean.size) < TOWERING * tamed.limit:
         return None
     near = abs(tamed.mean(series.values, 0)) <= tamed.limit
     inside = change.column(series.n) > 0
-    return tamed if min(near[inside].mean(), near[~inside].mean()) >= _TIGHT else None
+    return tamed if min(near[inside].mean(), near[~inside].mean()) >= TIGHT else None
 
 
 def _on_the_data(first: SeriesTrial, trial: SeriesTrial, route: str, tamed: Winsorised) -> Change:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ..runtime.jit import FUSED, kernel
 from ..toeplitz.innovations import early_errors, toeplitz_upper_half
-from .autoregressive import autocorrelation, step_down
+from .autoregressive import autocorrelation, colour, step_down
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -44,6 +44,13 @@ def innovations(
             spreads[row, k] = variances[row]
         early_errors(predictors[row].copy(), spreads[row], rows[own], errors[own], 0 * p, p)
     return errors, spreads
+
+
+@kernel()
+def colour_rows(predictors: Floats, orders: Integers, rows: Floats) -> None:
+    """Turn each row of innovations into its series, in place. O(p) a sample."""
+    for row in range(orders.size):
+        colour(step_down(predictors[row, : orders[row] + 1], 0 * row)[1], 1.0, rows[row : row + 1])
 
 
 @kernel()

@@ -70,6 +70,8 @@ def _with_noise(detector: Callable[..., Any], columns: int = 20) -> Calls:
     for model in White(), _KNOWN, ARMA(0.5, 0.3), Matern(1.5, 2.0), Triangular(4.0), Fractional(0.2):
         yield partial(detector, x, noise=model)
         yield partial(detector, _holed(x), noise=model, **_OMIT)
+    shocks = np.exp(np.random.default_rng(0).standard_normal(_SHORT))
+    yield partial(detector, np.convolve(shocks, 0.6 ** np.arange(30), "same"))
     batch = _stepped(columns=columns)
     for series in batch, _holed(batch), long, _holed(long, 0.0), _holed(long, 0.1):
         yield partial(detector, series, noise=_KNOWN, **_OMIT)
