@@ -61,7 +61,7 @@ if TYPE_CHECKING:
         load_monitor,
     )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AR",

@@ -30,7 +30,7 @@ _SHOWN = (
     r"mean_shift, no options, AR\(0.9\), t\(3\) innovations",
     r"mean_shift, no options, irregular",
     r"mean_shift, 10,000 series of 1,000 in C order, no options",
-    r"bump, no options, n = 1,000,000",
+    r"mean_shift, 10,000 series of 1,000, AR\(0.5\), exponential innovations",
     r"MeanMonitor, AR\(1\), a block of 100,000$",
     r"a new process with nothing compiled: segment",
     r"`solve_toeplitz`, n = 10,000$",
