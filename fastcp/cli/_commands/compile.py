@@ -22,7 +22,7 @@ def compile_kernels(parts: Sequence[str]) -> int:
         tried = " or ".join(map(str, folders.folders()))
         raise OSError(0, "cannot be written; set NUMBA_CACHE_DIR to a folder that can", tried)
     parts = [part for part in PARTS if part in (parts or PARTS)]
-    complain(f"compiling {', '.join(parts)}, which takes some minutes the first time")
+    complain(f"compiling {', '.join(parts)}, which may take a few minutes the first time")
     for number, part in enumerate(_compiled(parts), 1):
         complain(f"{number} of {len(parts)} done: {part}")
     say(f"the compiled kernels are in {folder}")
