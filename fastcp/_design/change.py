@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.types import Floats
+from .._core.types import Floats, Integers
 
 
 @dataclass(frozen=True, order=True)
@@ -23,6 +23,13 @@ class Change:
     @property
     def width(self) -> Any:
         return self.stop - self.start
+
+    @property
+    def boxes(self) -> Integers:
+        """A row of start and stop for each of many changes. Either may be one number for all."""
+        boxes = np.empty((max(np.size(self.start), np.size(self.stop)), 2), np.int64)
+        boxes[:, 0], boxes[:, 1] = self.start, self.stop
+        return boxes
 
     def column(self, n: int) -> Floats:
         """What it adds to each sample, at a size of 1."""

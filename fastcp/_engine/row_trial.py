@@ -47,10 +47,7 @@ class RowTrial(Trial):
 
     @cached_property
     def boxes(self) -> Integers:
-        change = self.found.best.change
-        boxes = np.empty((len(self.rows), 2), np.int64)
-        boxes[:, 0], boxes[:, 1] = change.start, change.stop
-        return boxes
+        return self.found.best.change.boxes
 
     @property
     def thinness(self) -> Any:

@@ -40,7 +40,7 @@ class Pilot:
             .scan_rows(as_kernel_input(rows), white, np.empty((len(rows), 0)))
             .found.best
         )
-        boxes = np.column_stack(np.broadcast_arrays(best.change.start, best.change.stop))
+        boxes = best.change.boxes
         columns = marks(boxes, shape.n) - np.reshape(best.change.width / shape.n, (-1, 1))
         return cls(rows, boxes, rows - best.size[:, None] * columns)
 

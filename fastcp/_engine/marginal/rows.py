@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.cache import cached
 from ..._core.input import LARGEST_SPREAD
 from ..._core.pieces import as_kernel_input
 from ..._core.rows import marks
@@ -67,12 +68,7 @@ def stand_ins(first: FittedRows, wanted: np.ndarray, always: bool) -> Iterator[S
 
     The choice is that of `ranks.ranked` for one series. The most extreme rows get neither.
     """
-    chosen = np.flatnonzero(wanted)
-    chosen = chosen[abs(first.rows[chosen]).max(axis=1) < LARGEST_SPREAD]
-    chosen = chosen[_are_modest(first.rows[chosen])]
-    if not always and (unsearched := chosen[~first.done[chosen]]).size:  # they may yet be Gaussian
-        chosen = np.setdiff1d(chosen, unsearched[~Pilot.of(first.shape, first.rows[unsearched]).wild])
-    if not chosen.size:
+    if not (chosen := _rankable(first, wanted, always)).size:
         return
     shape, rows = first.shape, as_kernel_input(first.rows[chosen])
     scores, spacings, extreme = _ranked(rows)
@@ -94,6 +90,16 @@ def stand_ins(first: FittedRows, wanted: np.ndarray, always: bool) -> Iterator[S
         yield StandIns(chosen[plain], as_kernel_input(scores[plain]), RANKS, spacings[plain] > 0, sized)
 
 
+def _rankable(first: FittedRows, wanted: np.ndarray, always: bool) -> Integers:
+    chosen = np.flatnonzero(wanted)
+    chosen = chosen[abs(first.rows[chosen]).max(axis=1) < LARGEST_SPREAD]
+    chosen = chosen[_are_modest(first.rows[chosen])]
+    if always or not (unsearched := chosen[~first.done[chosen]]).size:
+        return chosen
+    gaussian_after_all = ~Pilot.of(first.shape, first.rows[unsearched]).wild
+    return np.setdiff1d(chosen, unsearched[gaussian_after_all])
+
+
 def _are_modest(rows: Floats) -> np.ndarray:
     """Not so those with a fill value, or a change that leaves next to no noise."""
     moves = np.sort(abs(np.diff(rows[:, :_PROBES])), axis=1)
@@ -105,7 +111,8 @@ def _ranked(rows: Floats) -> _Ranked:
     n, order = rows.shape[1], rows.argsort(axis=1)
     order += np.arange(0, rows.size, n)[:, None]
     ordered, scores, spacings = rows.take(order), np.empty(rows.shape), np.zeros(len(rows))
-    densities, firsts = _densities(n), np.ones(rows.shape, bool)
+    densities = cached(("densities", n), lambda: densities_at(np.arange(n + 1) / n))
+    firsts = np.ones(rows.shape, bool)
     np.not_equal(ordered[:, 1:], ordered[:, :-1], firsts[:, 1:])
     if firsts.all():
         scores.ravel()[order] = -n * np.diff(densities)
@@ -117,11 +124,6 @@ def _ranked(rows: Floats) -> _Ranked:
         for row in np.flatnonzero(np.bincount(owners, counts * (counts - 1.0)) >= TIED * n**2):
             spacings[row] = lattice_spacing(ordered[row])
     return _Ranked(as_kernel_input(scores), spacings, are_extreme(ordered))
-
-
-@lru_cache(1)
-def _densities(n: int) -> Floats:
-    return densities_at(np.arange(n + 1) / n)
 
 
 def _with_ranked_innovations(pilot: Pilot) -> Floats:
@@ -162,9 +164,7 @@ def _sized_by_innovations(
 
 
 def _boxes(trial: FittedRows, detected: np.ndarray) -> Integers:
-    boxes, tested = trial.boxes.copy(), trial.found.tested.change
-    boxes[~detected] = np.column_stack(np.broadcast_arrays(tested.start, tested.stop))[~detected]
-    return boxes
+    return np.where(detected[:, None], trial.boxes, trial.found.tested.change.boxes)
 
 
 def _sized(trial: FittedRows, boxes: Integers, found: Floats, holds: np.ndarray) -> Sized:

@@ -5,6 +5,7 @@ last candidate, as in `scan_steps`. All kernels need rows of more than 4p sample
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ Row = tuple[Floats, float, float, Floats, int, Any]
 
 
 @kernel()
-def centre(x: Floats, free: bool, level: float) -> tuple[float, float, float]:
+def _centre(x: Floats, free: bool, level: float) -> tuple[float, float, float]:
     """The center, the summed deviation from it, and the spread."""
     pivot, total, spread = summary(x)
     center = pivot + total / x.size if free else level
@@ -82,7 +83,7 @@ def scan_rows(
 ) -> None:
     """Fill `found`, and `scores` unless its rows are empty, for known noise. O(p) a sample."""
     for i in range(rows.shape[0]):
-        center, total, found[i, SPREAD] = centre(rows[i], family[1], level)
+        center, total, found[i, SPREAD] = _centre(rows[i], family[1], level)
         row = rows[i], center, total, found[i, :0], i, family
         _scan(row, predictor, variance, scores[i], found[i])
 
@@ -101,16 +102,39 @@ def _place_at(row: Row, box: Box) -> Floats:
 
 
 @kernel()
-def fit_products(
-    row: Row, products: Floats, mean: tuple[bool, bool, float], order: int, _: Floats
-) -> Fitted:
+def _fit(row: Row, products: Floats, mean: tuple[bool, bool, float], order: int, _: Floats) -> Fitted:
     lowest, highest = (row[4], row[3].size - 1) if order == ANY_ORDER else (order, order)
     return fit_orders(products, row[0].size, mean, lowest, highest)
 
 
 @kernel()
-def plain_forms(_: Row, products: Floats, predictor: Floats) -> tuple[Floats, Floats]:
+def _forms(_: Row, products: Floats, predictor: Floats) -> tuple[Floats, Floats]:
     return products, predictor
+
+
+@kernel(inline=True)
+def search_full_rows(
+    rows: Floats,
+    level: float,
+    family: Any,
+    lowest: int,
+    scan: Callable[[Row, Floats, float, Floats, Floats], Box],
+    place_at: Callable[[Row, Box], Floats],
+    means: tuple[bool, float, float],
+    predictors: Floats,
+    scores: Floats,
+    found: Floats,
+) -> None:
+    """`search_row` in rows with no gaps, for AR noise of an order up to ``predictors.shape[2] - 1``."""
+    n, highest = rows.shape[1], predictors.shape[2] - 1
+    for i in range(rows.shape[0]):
+        center, total, spread = _centre(rows[i], means[0], level)
+        if 1e-101 <= spread <= 1e101:
+            row = rows[i], center, total, lagged_sums(rows[i], center, highest), lowest, family
+            search_row(
+                row, scan, place_at, _fit, _forms, (n, highest, spread), means,
+                scores[i], predictors[i], found[i],
+            )  # fmt: skip
 
 
 @kernel()
@@ -123,14 +147,5 @@ def fit_and_scan_rows(
     scores: Floats,
     found: Floats,
 ) -> None:
-    """`search_row` in each, for AR noise of an order up to ``predictors.shape[2] - 1``."""
-    n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[1]
-    means = free, 0.0 if free else 1.0 - family[0], 0.0
-    for i in range(rows.shape[0]):
-        center, total, spread = centre(rows[i], free, level)
-        if 1e-101 <= spread <= 1e101:
-            row = rows[i], center, total, lagged_sums(rows[i], center, highest), lowest, family
-            search_row(
-                row, _scan, _place_at, fit_products, plain_forms, (n, highest, spread), means,
-                scores[i], predictors[i], found[i],
-            )  # fmt: skip
+    means = family[1], 0.0 if family[1] else 1.0 - family[0], 0.0
+    search_full_rows(rows, level, family, lowest, _scan, _place_at, means, predictors, scores, found)

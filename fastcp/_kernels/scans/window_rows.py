@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from ..ar.autoregressive import apply_precision
 from ..ar.exact_fit import G1, GG, XG
 from ..runtime.jit import kernel
-from ..sums import deviation_sums, lagged_sums
+from ..sums import deviation_sums
 from ..toeplitz.norms import step_products, window_norms
-from .row_search import TESTED, Box, Floats, note, search_row
-from .step_rows import Row, centre, fit_products, plain_forms, products_of_step
+from .row_search import TESTED, Box, Floats, note
+from .step_rows import Row, products_of_step, search_full_rows
 from .windows import (
     MERIT,
     MOST_REFINEMENTS,
@@ -199,13 +199,5 @@ def fit_and_scan_rows(
     scores: Floats,
     found: Floats,
 ) -> None:
-    """`search_row` in each, for AR noise of an order up to ``predictors.shape[2] - 1``."""
-    n, highest, free = rows.shape[1], predictors.shape[2] - 1, family[3]
-    for i in range(rows.shape[0]):
-        center, total, spread = centre(rows[i], free, level)
-        if 1e-101 <= spread <= 1e101:
-            row = rows[i], center, total, lagged_sums(rows[i], center, highest), lowest, family
-            search_row(
-                row, _scan, _place_at, fit_products, plain_forms, (n, highest, spread), (free, 0.0, 1.0),
-                scores[i], predictors[i], found[i],
-            )  # fmt: skip
+    means = family[3], 0.0, 1.0
+    search_full_rows(rows, level, family, lowest, _scan, _place_at, means, predictors, scores, found)

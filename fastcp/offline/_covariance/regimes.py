@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.once import cached_property
-from ..._core.rows import Rows, Stretches
+from ..._core.rows import Rows, Stretches, marks
 from ..._core.series import Series, summarise
 from ..._core.types import Floats, Integers
 from ..._design.background.model import Background
@@ -172,6 +172,5 @@ def _shrunk(rows: Floats, indices: Integers, factors: Floats) -> Floats:
 
 
 def _root_mean_squares(rows: Floats, starts: Any, stops: Any) -> Floats:
-    places = np.arange(rows.shape[1])
-    inside = (np.reshape(starts, (-1, 1)) <= places) & (places < np.reshape(stops, (-1, 1)))
+    inside = marks(Change(starts, stops).boxes, rows.shape[1])
     return np.sqrt(np.square(rows).sum(axis=1, where=inside) / (stops - starts))
