@@ -15,6 +15,10 @@ SKEWED = {
     "AR(0.5), exponential innovations": lambda batch, rng: signal.lfilter(
         [1], [1, -0.5], rng.exponential(size=batch.shape), axis=0
     ),
+    "AR(0.5), lognormal innovations": lambda batch, rng: signal.lfilter(
+        [1], [1, -0.5], rng.lognormal(size=batch.shape), axis=0
+    ),
+    "lognormal": lambda batch, rng: rng.lognormal(size=batch.shape),
     "Poisson(2)": lambda batch, rng: rng.poisson(2.0, batch.shape).astype(float),
 }
 
